@@ -6,14 +6,15 @@ a sample that needs a later event waits for it, and the clock alone never turns 
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass, field, replace
+from collections import Counter, deque
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from monitor.base.errors import SourceError
-from monitor.base.types import State
+from monitor.base.records import replace
+from monitor.base.types import Ints, State
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.historian import holes, states
@@ -29,6 +30,7 @@ WINDOW = 500_000
 _SKIPPED = 4096  # a gap of more samples than this is left out of the blocks instead of filled with NaN
 _PATIENCE = 1500  # samples, or a day if that is less, that a steadily recorded input may trail the output
 _KEPT = 32  # events of each tag carried in the cursor, in case their file is replaced by the next export
+_EVER = -holes.BEGINNING
 _FIRST_LOOK = 600 * SECOND
 _STRAY = 2 * 365 * int(DAY) * SECOND  # a first value this long before the second is not part of the record
 
@@ -41,6 +43,7 @@ class Reading:
     blocks: tuple[Samples, ...] = ()
     bad_values: Counter[str] = field(default_factory=Counter)
     more: bool = False  # another window is ready
+    decided: tuple[int, ...] = ()  # see `read_window`
 
 
 def new_cursor(after: int | None) -> State:
@@ -48,8 +51,12 @@ def new_cursor(after: int | None) -> State:
     return {"grid": None, "watermark": after}
 
 
-def read_window(source: Source, asset: Asset, cursor: State, end: int) -> Reading:
-    """The next samples that the events up to the time `end` decide."""
+def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: Sequence[int] = ()) -> Reading:
+    """The next samples that the events up to the time `end` decide.
+
+    For each `sooner` end, `decided` tells up to which time the samples would have been the same. It is
+    empty where that cannot be told.
+    """
     if cursor["grid"] is None:
         cursor = _settle_grid(source, asset, cursor, end)
         if cursor["grid"] is None:
@@ -64,14 +71,17 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int) -> Readin
     stop = min(end, max(following, first) + WINDOW * min(grid.step, grid.spacing))
     fresh = source.read(asset.tags, min(first - grid.step, seen), stop)
     events = {tag: _with_carried(cursor["carried"].get(tag), fresh[tag]) for tag in asset.tags}
-    analogue = _analogue(asset, events, cursor.get("analogue", ()))
+    known = cursor.get("analogue", ())
+    analogue = _analogue(asset, events, known)
+    if stop < end or any(events[tag].words is not None for tag in analogue if tag not in known):
+        sooner = ()  # a later measurement has changed the meaning of earlier words
     events = {tag: states.with_states(found, measured=tag in analogue) for tag, found in events.items()}
     output = events[asset.output]
     if not len(output.time):
         return Reading(cursor)
 
     signals = _signals(asset, grid, cursor["steady"])
-    last = _decided_until(events, signals, grid, cursor["steady"])
+    *decided, last = _decided_until(events, signals, grid, cursor["steady"], [*sooner, _EVER])
     blocks, batch = [], cursor["batch"]
     for start, until in _stretches(output, signals.output, grid, first, last):
         block = with_conditions(sample(events, signals, grid, start, until), asset, events, grid.slack, batch)
@@ -95,7 +105,28 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int) -> Readin
         ]
     measured = [events[rule.tag] for rule in (signals.output, *signals.inputs)]
     bad_values = _count_bad(measured, first - grid.step, after - grid.step)
-    return Reading(moved, tuple(blocks), bad_values, more=stop < end and moved["seen"] > seen)
+    return Reading(moved, tuple(blocks), bad_values, stop < end and moved["seen"] > seen, tuple(decided))
+
+
+def window_end(cursor: State, read: int) -> int:
+    """A time that the next window is sure to reach, even if it is shorter by the samples `read` already."""
+    grid = Grid(**cursor["grid"])
+    return int(cursor["next"] + (WINDOW - read) * min(grid.step, grid.spacing))
+
+
+def dealt(whole: Reading, before: State) -> list[Reading]:
+    """The reading as one for each sooner end, and one for the rest. Only that moves the cursor `before`."""
+    readings, blocks = [], deque(whole.blocks)
+    for until in whole.decided:
+        own = []
+        while blocks and blocks[0].start <= until:
+            block = blocks.popleft()
+            count = (until - block.start) // block.step + 1
+            own.append(block[:count])
+            if count < len(block):
+                blocks.appendleft(block[count:])
+        readings.append(Reading(before, tuple(own)))
+    return [*readings, Reading(whole.cursor, tuple(blocks), whole.bad_values)]
 
 
 def first_output(source: Source, asset: Asset, after: int | None) -> int | None:
@@ -169,18 +200,27 @@ def _signals(asset: Asset, grid: Grid, steady: list[str]) -> Signals:
     )
 
 
-def _decided_until(events: dict[str, Events], signals: Signals, grid: Grid, steady: list[str]) -> int:
-    """The time up to which no later event can change a sample."""
-    newest = int(events[signals.output.tag].time[-1])
+def _decided_until(
+    events: dict[str, Events], signals: Signals, grid: Grid, steady: list[str], ends: list[int]
+) -> list[int]:
+    """For each end, the time up to which no event after that end can change a sample."""
+
+    def latest(time: Ints) -> Ints:
+        count = time.searchsorted(ends, side="right")
+        return np.where(count, time[count - 1], holes.BEGINNING) if len(time) else count + holes.BEGINNING
+
+    newest = latest(events[signals.output.tag].time)
     rules = {rule.tag: rule for rule in (*signals.inputs, signals.setpoint) if rule}
     patience = min(_PATIENCE * grid.step, int(DAY) * SECOND)
     last = newest
     for tag, found in events.items():
         silence = rules[tag].silence if tag in rules else None
         wait = silence if silence is not None else patience if tag in steady else 0
-        if len(found.time) and newest - found.time[-1] <= wait:
-            last = min(last, int(found.time[-1]))
-    return last - grid.slack
+        if wait and tag != signals.output.tag:
+            own = latest(found.time)
+            last = np.where(newest - own <= wait, np.minimum(last, own), last)
+    until: list[int] = (last - grid.slack).tolist()
+    return until
 
 
 def _stretches(output: Events, rule: Signal, grid: Grid, first: int, last: int) -> Iterator[tuple[int, int]]:

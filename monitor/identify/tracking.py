@@ -69,7 +69,7 @@ class Samples:
             self.start + rows.indices(len(self))[0] * self.step,
             self.step,
             self.output[rows],
-            np.ascontiguousarray(self.inputs[:, rows]),
+            self.inputs[:, rows],
             None if self.setpoint is None else self.setpoint[rows],
             None if self.recorded is None else self.recorded[rows],
             None if self.running is None else self.running[rows],
@@ -81,6 +81,11 @@ class Samples:
     def sample_time(self) -> float:
         """Seconds between samples."""
         return self.step / SECOND
+
+    @property
+    def last(self) -> int:
+        """The last sample's time."""
+        return self.start + (len(self) - 1) * self.step
 
     @property
     def time(self) -> Ints:

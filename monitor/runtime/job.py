@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
+from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
 from monitor.base.errors import explained
+from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.base.units import SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
@@ -18,9 +20,10 @@ from monitor.config.schedule import due_times
 from monitor.config.settings import SourceSettings
 from monitor.historian import late
 from monitor.historian.base import Source
-from monitor.historian.stream import WINDOW, Reading, first_output, read_window
+from monitor.historian.stream import WINDOW, Reading, dealt, first_output, read_window, window_end
 from monitor.identify.tracking import Estimates
 from monitor.step.advance import advance, fail
+from monitor.step.nights import advance_nights, is_under_way
 from monitor.step.outcome import Occasion, Outcome, Saved, Summary, following
 from monitor.step.restart import resumed, starting_state
 from monitor.step.state import AssetState
@@ -28,6 +31,7 @@ from monitor.step.state import AssetState
 log = logging.getLogger(__name__)
 
 _NIGHTS = 200  # replayed in one job, and so in one transaction
+_FEWEST_TOGETHER = 2
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,23 @@ class Done:
 
 def work(job: Job, source: Source) -> Done:
     """Advance the asset by one window or, in a replay, by as many nights as fill one."""
-    saved, steps, samples = job.saved, list[Outcome](), 0
+    saved, steps, samples, in_turn = job.saved, list[Outcome](), 0, False
     try:
-        for occasion in _occasions(job, source):
+        occasions = list(islice(_occasions(job, source), _NIGHTS + 1))
+        for occasion in occasions:
             if _full(samples, len(steps)):
                 return _partly(job, steps)
+            if steps and not in_turn:
+                together = _together(job, source, saved, occasions[len(steps) : _NIGHTS], samples)
+                if together:
+                    steps += together
+                    return _partly(job, steps) if len(steps) < len(occasions) else Done(_merged(steps))
+                in_turn = together is None
             state = starting_state(job.asset, saved.state, start_time(job))
             if not steps:
                 state = resumed(job.asset, state, start_time(job), partial(_readings, job, source))
             state = _reviewed(job, source, state)
-            end = to_ns(occasion.now) - round(job.asset.delay * SECOND)
-            reading = read_window(source, job.asset, state.cursor, end)
+            reading = read_window(source, job.asset, state.cursor, _end(job, occasion))
             samples += sum(map(len, reading.blocks))
             last_night = occasion.now == job.occasion.now or _full(samples, len(steps) + 1)
             steps.append(advance(job.asset, saved, state, reading, replace(occasion, drawn=last_night)))
@@ -86,6 +96,34 @@ def work(job: Job, source: Source) -> Done:
         assert last.outcome is not None
         return replace(last, outcome=_merged([*steps, last.outcome]))
     return Done(_merged(steps) if steps else None)
+
+
+def _together(
+    job: Job, source: Source, saved: Saved, nights: list[Occasion], read: int
+) -> list[Outcome] | None:
+    """The steps of as many of these nights as fill the window, read and tracked at once.
+
+    There are none if it is too soon for that. None means that the job's nights must be taken in turn.
+    """
+    assert saved.state is not None
+    if not is_under_way(saved.state):
+        return []
+    cursor, end = saved.state.cursor, partial(_end, job)
+    if (count := bisect_right(nights, window_end(cursor, read), key=end)) < _FEWEST_TOGETHER:
+        return []
+    nights = [*(replace(night, drawn=False) for night in nights[: count - 1]), nights[count - 1]]
+    try:
+        whole = read_window(source, job.asset, cursor, end(nights[-1]), [*map(end, nights[:-1])])
+        return (
+            advance_nights(job.asset, saved, whole, dealt(whole, cursor), nights) if whole.decided else None
+        )
+    except Exception:  # taken in turn, the nights before the fault are kept, and it is told of its own night
+        log.debug("Could not take the nights of %r together", job.name, exc_info=True)
+        return None
+
+
+def _end(job: Job, occasion: Occasion) -> int:
+    return to_ns(occasion.now) - round(job.asset.delay * SECOND)
 
 
 def _full(samples: int, nights: int) -> bool:

@@ -1,14 +1,15 @@
 """One step of one asset: (settings, saved state, new samples, time) to (new state, rows).
 
-Scan, replay, rebuild, demo and parallel workers all go through `advance`, which is why they agree.
+Scan, replay, rebuild, demo and parallel workers all go through `judge`, which is why they agree.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Sequence
 
+from monitor.base.records import replace
 from monitor.base.units import to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.history import residual_zero
@@ -21,22 +22,36 @@ from monitor.step.daily import BALANCE
 from monitor.step.outcome import Occasion, Outcome, Saved, following
 from monitor.step.restart import new_state
 from monitor.step.state import AssetState
-from monitor.step.trackers import DYNAMICS, numbered, trackers_of, unseen
+from monitor.step.trackers import DYNAMICS, Progress, numbered, trackers_of, unseen
 
 _BAD_WORDS = 20  # the commonest are kept
 
 
 def advance(asset: Asset, saved: Saved, state: AssetState, reading: Reading, occasion: Occasion) -> Outcome:
     """Take in a window of samples from `state`; after the last window, forecast and review the alerts."""
+    tracked = [tracker.run(state.trackers[tracker.name], reading.blocks) for tracker in trackers_of(asset)]
+    return judge(asset, saved, state, reading, occasion, tracked)
+
+
+def judge(
+    asset: Asset,
+    saved: Saved,
+    state: AssetState,
+    reading: Reading,
+    occasion: Occasion,
+    tracked: Sequence[Progress],
+) -> Outcome:
+    """The rest of a step, once each tracker has been through the window."""
     courses, rows, watch = [], {}, state.watch
-    for tracker in trackers_of(asset):
-        kept, parts = tracker.run(state.trackers[tracker.name], reading.blocks)
+    for progress in tracked:
+        tracker = progress.tracker
+        kept = state.trackers[tracker.name]
         if tracker.name == DYNAMICS:
-            for block, part in zip(reading.blocks, parts, strict=True):
+            for block, part in zip(reading.blocks, progress.parts, strict=True):
                 watch = visibility.take_in(watch, block, unseen(kept, part))
-        kept, made = numbered(kept, Estimates.join(parts))
+        kept, made = numbered(kept, progress.rows)
         rows[tracker.name] = new = unseen(kept, made)
-        kept = replace(kept, last_row=int(new.time[-1])) if len(new) else kept
+        kept = replace(kept, inner=progress.inner, last_row=int(new.time[-1]) if len(new) else kept.last_row)
         courses.append(Course(tracker.name, kept, saved.baseline(tracker.name), occasion.now))
         courses[-1].take(made)
     days = {name: own for name, own in rows.items() if name != DYNAMICS and len(own)}
@@ -55,7 +70,8 @@ def advance(asset: Asset, saved: Saved, state: AssetState, reading: Reading, occ
         return step
     step = news.close_abandoned(step, saved, occasion.now)
     if not reading.more:
-        step = conclude(asset, following(saved, step), step, occasion, None)
+        trackers = [progress.tracker for progress in tracked]
+        step = conclude(asset, trackers, following(saved, step), step, occasion, None)
         step = replace(step, state=replace(step.state, as_of=to_ns(occasion.now)))
     return news.tell(step, saved, occasion, final=not reading.more)
 
@@ -103,4 +119,5 @@ def fail(asset: Asset, saved: Saved, failure: str, occasion: Occasion) -> Outcom
     since = state.watch.failing_since or to_ns(occasion.now)
     state = replace(state, watch=replace(state.watch, failing_since=since))
     step = Outcome(state, Estimates.join([]), state.baseline_number)
-    return news.tell(conclude(asset, saved, step, occasion, failure), saved, occasion, final=True)
+    step = conclude(asset, trackers_of(asset), saved, step, occasion, failure)
+    return news.tell(step, saved, occasion, final=True)

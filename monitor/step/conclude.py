@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -13,6 +12,7 @@ from monitor.alerts.blindness import sees_balance
 from monitor.alerts.recurring import hushed
 from monitor.alerts.related import one_story
 from monitor.alerts.rules import groundless, review
+from monitor.base.records import replace
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.assess import Assessment, assess
@@ -22,17 +22,23 @@ from monitor.step import causes, coverage, news, visibility
 from monitor.step.daily import Report
 from monitor.step.outcome import Condition, Occasion, Outcome, Saved, Summary, following
 from monitor.step.state import AssetState, Stated
-from monitor.step.trackers import Tracker, trackers_of
+from monitor.step.trackers import Tracker
 
 Reports = Sequence[tuple[Tracker, Report]]
 
 _RESTATE = int(12 * HOUR) * SECOND  # an unchanged forecast is stored again only after this long
 
 
-def conclude(asset: Asset, saved: Saved, step: Outcome, occasion: Occasion, failure: str | None) -> Outcome:
+def conclude(
+    asset: Asset,
+    trackers: Sequence[Tracker],
+    saved: Saved,
+    step: Outcome,
+    occasion: Occasion,
+    failure: str | None,
+) -> Outcome:
     """The step with its forecasts, alerts, notices and summary."""
     state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
-    trackers = trackers_of(asset)
     reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
     found = _assess(asset, state, reports, saved, occasion)
     repairs = (*saved.repairs, *found.repairs)
@@ -64,6 +70,8 @@ def conclude(asset: Asset, saved: Saved, step: Outcome, occasion: Occasion, fail
         repairs=found.repairs,
         lessons=found.lessons,
     )
+    if not occasion.drawn:
+        return step
     still_open = following(saved, step).alerts
     notices = [*step.notices, *verdict.notices]
     if occasion.kind == "scan":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -41,28 +42,35 @@ class Report:
 
 @dataclass(frozen=True)
 class DailyMethod:
-    """A module with `advance(state, samples)`, STATE_TYPE and STATE_VERSION, in the form of a Method."""
+    """A module with `advance(state, samples, trail)`, STATE_TYPE and STATE_VERSION.
+
+    If its state bears on the alerts, `advance` adds to the list `trail` the state as of each row. A replay
+    reports on those, and never goes on from them.
+    """
 
     name: str
     package: str  # of `monitor.identify`, whose `tracker` is the module
     quantities: tuple[str, ...]  # those whose limits are judged on its rows
-    report: Callable[[Asset, Any], Report]
+    report: Callable[[Asset, Any, bool], Report]  # of a state; in words and details only if asked
     statuses: Mapping[str, str]  # why a row is not `ok`, in words that follow "because"
     wears: bool = True  # a sudden recovery of its quantities is a repair
 
-    @property
+    @cached_property
     def module(self) -> ModuleType:
         """It is loaded on first use, since compiled code would slow the commands that only read."""
         return import_module(f"monitor.identify.{self.package}.tracker")
 
-    def advance(self, options: None, state: Any, samples: Samples) -> tuple[Any, Estimates]:
+    def advance(
+        self, options: None, state: Any, samples: Samples, trail: list[Any] | None = None
+    ) -> tuple[Any, Estimates]:
         """Take in the next block of samples."""
-        result: tuple[Any, Estimates] = self.module.advance(state, samples)
+        result: tuple[Any, Estimates] = self.module.advance(state, samples, trail)
         return result
 
 
-def _balance_report(asset: Asset, state: balance.BalanceState) -> Report:
-    model = balance_words.describe(state, (asset.input, asset.output, *asset.disturbances))
+def _balance_report(asset: Asset, state: balance.BalanceState, described: bool) -> Report:
+    tags = (asset.input, asset.output, *asset.disturbances)
+    model = balance_words.describe(state, tags) if described else {}
     if (plant := state.plant) is None:
         return Report(model)
     travel = plant.travel
@@ -84,16 +92,19 @@ def _has_travel(asset: Asset, plant: balance.Plant) -> bool:
     return plant.operation.held or plant.operation.parks_open or bool(ACTUATOR.search(asset.input))
 
 
-def _valve_report(asset: Asset, state: ValveState) -> Report:
+def _valve_report(asset: Asset, state: ValveState, described: bool) -> Report:
     if state.low > state.high or not has_valve(asset, state):
         return Report()
-    words, details = valve_facts(asset, state)
     default = (Limit("stiction", "max", STICTION_LIMIT, optional=True),)
-    return Report({"Valve": words}, default * (in_travel(asset, state) and state.size >= 0), details=details)
+    limits = default * (in_travel(asset, state) and state.size >= 0)
+    if not described:
+        return Report(limits=limits)
+    words, details = valve_facts(asset, state)
+    return Report({"Valve": words}, limits, details=details)
 
 
-def _health_report(asset: Asset, state: HealthState) -> Report:
-    lately = state.lately()
+def _health_report(asset: Asset, state: HealthState, described: bool) -> Report:
+    lately = state.lately() if described else {}
     return Report(
         {"Last week": health_words(Loop(health=lately))} if lately else {},
         obstacles={"in_manual": _NO_MODE[bool(asset.mode)], "error_spread": "it has no setpoint"},

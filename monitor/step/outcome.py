@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
 from monitor.alerts.alert import Alert, Notice
+from monitor.base.records import replace
 from monitor.forecast.lessons import Group, Lesson
 from monitor.forecast.records import Outlook, Repair, Trace
 from monitor.identify.tracking import Estimates
@@ -23,7 +24,7 @@ class Occasion:
     now: datetime
     horizon: float  # seconds
     kind: Literal["scan", "replay", "rebuild"] = "scan"
-    drawn: bool = True  # its summary will be stored, and so needs the traces and the model in words
+    drawn: bool = True  # False for a night of a replay whose summary a later night would replace at once
 
 
 @dataclass(frozen=True)

@@ -135,8 +135,9 @@ def _warmed(
     for reading in readings:
         cursor = reading.cursor
         for tracker in trackers:
-            kept[tracker.name], parts = tracker.run(kept[tracker.name], reading.blocks)
-            rows[tracker.name] += parts
+            progress = tracker.run(kept[tracker.name], reading.blocks)
+            kept[tracker.name] = replace(kept[tracker.name], inner=progress.inner)
+            rows[tracker.name] += progress.parts
     for tracker in trackers:
         name = tracker.name
         state, joined = numbered(kept[name], Estimates.join(rows[name]))

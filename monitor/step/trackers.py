@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from monitor.alerts.alert import DYNAMICS
 from monitor.base.plain import from_plain, is_record, to_plain
 from monitor.base.quantities import QUANTITIES
+from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.config.asset import Asset
 from monitor.identify.methods import method_for
@@ -17,7 +18,7 @@ from monitor.identify.tracking import Estimates, Method, Samples
 from monitor.step.daily import DAILY, DailyMethod, Report
 from monitor.step.state import TrackerState
 
-__all__ = ["DYNAMICS", "Tracker", "numbered", "trackers_of", "unseen"]
+__all__ = ["DYNAMICS", "Progress", "Tracker", "numbered", "trackers_of", "unseen"]
 
 
 @dataclass(frozen=True)
@@ -50,27 +51,34 @@ class Tracker:
             return kept.inner  # it has not been through the store since the last step
         return from_plain(kind, kept.inner, self.name)
 
-    def run(self, kept: TrackerState, blocks: tuple[Samples, ...]) -> tuple[TrackerState, list[Estimates]]:
-        """The state after these blocks, and the rows of each."""
+    def run(
+        self, kept: TrackerState, blocks: tuple[Samples, ...], trail: list[Any] | None = None
+    ) -> Progress:
+        """Take in these blocks. See `DailyMethod` for the `trail`."""
         if not blocks:
-            return kept, []
+            return Progress(self, kept.inner, [])
         inner, parts = self.inner(kept), []
         for block in blocks:
-            inner, rows = self.method.advance(self.options, inner, block)
+            if isinstance(self.method, DailyMethod):
+                inner, rows = self.method.advance(None, inner, block, trail)
+            else:
+                inner, rows = self.method.advance(self.options, inner, block)
             parts.append(rows)
-        return replace(kept, inner=inner if is_record(inner) else to_plain(inner)), parts
+        return Progress(self, inner if is_record(inner) else to_plain(inner), parts)
 
     def report(self, asset: Asset, kept: TrackerState | None, *, described: bool) -> Report:
-        """What its state says; nothing if the state is not this tracker's. A model may go undescribed."""
+        """What its state says; nothing if the state is not this tracker's. Words only if `described`."""
         if kept is None or kept.inner is None or self.objection(kept):
+            return Report()
+        if not described and not isinstance(self.method, DailyMethod):
             return Report()
         try:
             inner = self.inner(kept)
         except ValueError:  # it is reported when the source can be read again
             return Report()
         if isinstance(self.method, DailyMethod):
-            return self.method.report(asset, inner)
-        return Report(self.method.describe(self.options, inner, asset.disturbances) if described else {})
+            return self.method.report(asset, inner, described)
+        return Report(self.method.describe(self.options, inner, asset.disturbances))
 
     def objection(self, kept: TrackerState) -> str | None:
         """Why the method cannot go on from a state that is otherwise sound."""
@@ -79,6 +87,20 @@ class Tracker:
         if kept.version != self._module.STATE_VERSION:
             return "this release tracks it in another way"
         return None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a tracker has made of some blocks of samples."""
+
+    tracker: Tracker
+    inner: Any  # the method's state after them
+    parts: list[Estimates]  # the rows of each
+
+    @property
+    def rows(self) -> Estimates:
+        """The rows of all."""
+        return Estimates.join(self.parts)
 
 
 def trackers_of(asset: Asset) -> tuple[Tracker, ...]:

@@ -16,7 +16,7 @@ _SPARSE = 2 * HOUR_NS  # between samples so far apart, a filled-in value is a gu
 # SEEN samples have an output, OFF ones are excluded by `running`, and the COUNT others have every signal.
 END, SEEN, OFF, COUNT = range(4)
 LOW_INPUT, LOW_OUTPUT, HIGH_INPUT, HIGH_OUTPUT, SETPOINT = range(4, 9)
-_SIGNALS = 9  # then each signal's mean, each one's first value, and each one's last
+SIGNALS = 9  # then each signal's mean, each one's first value, and each one's last
 
 INPUT, OUTPUT, CONDITIONS = 0, 1, 2  # the order of the signals
 
@@ -37,8 +37,8 @@ def lasts(hours: Floats) -> Floats:
 
 
 def _part(hours: Floats, number: int) -> Floats:
-    width = (hours.shape[1] - _SIGNALS) // 3
-    return hours[:, _SIGNALS + number * width : _SIGNALS + (number + 1) * width]
+    width = (hours.shape[1] - SIGNALS) // 3
+    return hours[:, SIGNALS + number * width : SIGNALS + (number + 1) * width]
 
 
 def days(hours: Floats) -> Ints:
@@ -51,61 +51,32 @@ def starts_of(keys: Ints) -> Ints:
     return np.flatnonzero(np.concatenate([keys[:1] == keys[:1], keys[1:] != keys[:-1]]))
 
 
-def reduce(samples: Samples) -> Floats:
-    """A row for each hour that holds an output. Where no sample of it is usable, its signals are NaN."""
-    signals = [samples.inputs[0], samples.output, *samples.inputs[1:]]
+def extended(hours: Floats, samples: Samples) -> Floats:
+    """The table with a row for each further hour that holds an output, and with its last hour continued.
+
+    Where no sample of an hour is usable, its signals are NaN.
+    """
+    from monitor.identify.balance.loops import add_samples
+
     if samples.step < HOUR_NS:
-        last = samples.start + (len(samples) - 1) * samples.step
-        ends = np.arange(-(-samples.start // HOUR_NS), -(-last // HOUR_NS) + 1)
-        starts = np.maximum(((ends - 1) * HOUR_NS - samples.start) // samples.step + 1, 0)
+        ends = np.arange(-(-samples.start // HOUR_NS), -(-samples.last // HOUR_NS) + 1)
     else:
-        ends, starts = -(-samples.time // HOUR_NS), np.arange(len(samples))
-    seen = np.isfinite(samples.output)
-    usable = seen & np.isfinite(samples.inputs).all(axis=0)
-    if samples.recorded is not None and samples.step > _SPARSE:
-        usable &= samples.recorded
-    hours = np.full((len(ends), _SIGNALS + 3 * len(signals)), np.nan)
-    hours[:, END], hours[:, SEEN], hours[:, OFF] = ends, np.add.reduceat(seen, starts, dtype=np.int64), 0
-    if samples.running is not None:
-        hours[:, OFF] = np.add.reduceat(seen & ~samples.running, starts, dtype=np.int64)
-        usable &= samples.running
-    counts = np.add.reduceat(usable, starts, dtype=np.int64)
-    hours[:, COUNT] = counts
-    filled, counts = counts > 0, counts[counts > 0]
-    if len(counts):
-        kept = slice(None) if usable.all() else usable
-        values, stops = [signal[kept] for signal in signals], np.cumsum(counts)
-        starts = stops - counts
-        setpoint = np.full(len(counts), np.nan)
-        if samples.setpoint is not None:
-            setpoint = np.add.reduceat(samples.setpoint[kept], starts) / counts
-        hours[filled, LOW_INPUT:] = np.transpose(
-            [
-                *(np.minimum.reduceat(signal, starts) for signal in values[:CONDITIONS]),
-                *(np.maximum.reduceat(signal, starts) for signal in values[:CONDITIONS]),
-                setpoint,
-                *(np.add.reduceat(signal, starts) / counts for signal in values),
-                *(signal[starts] for signal in values),
-                *(signal[stops - 1] for signal in values),
-            ]
-        )
-    return hours[hours[:, SEEN] > 0]
+        ends = -(-samples.time // HOUR_NS)
+    stops = np.minimum((ends * HOUR_NS - samples.start) // samples.step + 1, len(samples))
+    signals = np.empty((len(samples.inputs) + 2, len(samples)))
+    signals[INPUT], signals[OUTPUT] = samples.inputs[0], samples.output
+    signals[CONDITIONS:-1] = samples.inputs[1:]
+    signals[-1] = np.nan if samples.setpoint is None else samples.setpoint
+    always = np.ones(len(samples), bool)
+    running = always if samples.running is None else samples.running.astype(bool)
+    believed = (
+        always if samples.recorded is None or samples.step <= _SPARSE else samples.recorded.astype(bool)
+    )
 
-
-def extended(hours: Floats, more: Floats) -> Floats:
-    """Both tables as one. An hour that was cut between them is made whole."""
-    if not len(hours) or not len(more):
-        return more if len(more) else hours
-    if hours[-1, END] != more[0, END]:
-        return np.concatenate([hours, more])
-    early, late = hours[-1:], more[:1]
-    whole = (early if early[0, COUNT] else late).copy()
-    if early[0, COUNT] and late[0, COUNT]:
-        share = late[0, COUNT] / (early[0, COUNT] + late[0, COUNT])
-        whole[:, LOW_INPUT:HIGH_INPUT] = np.minimum(early, late)[:, LOW_INPUT:HIGH_INPUT]
-        whole[:, HIGH_INPUT:SETPOINT] = np.maximum(early, late)[:, HIGH_INPUT:SETPOINT]
-        whole[:, SETPOINT] += share * (late - early)[:, SETPOINT]
-        means(whole)[:] += share * means(late - early)
-        lasts(whole)[:] = lasts(late)
-    whole[:, SEEN:LOW_INPUT] = (early + late)[:, SEEN:LOW_INPUT]
-    return np.concatenate([hours[:-1], whole, more[1:]])
+    more = np.full((len(ends), SIGNALS + 3 * (len(signals) - 1)), np.nan)
+    more[:, END], more[:, SEEN:LOW_INPUT] = ends, 0
+    if len(hours) and hours[-1, END] == ends[0]:
+        hours, more[0] = hours[:-1], hours[-1]
+    add_samples(more, stops, signals, running, believed)
+    more = more[more[:, SEEN] > 0]
+    return np.concatenate([hours, more]) if len(hours) else more

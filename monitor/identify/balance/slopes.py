@@ -19,10 +19,11 @@ least squares), which feedback cannot bias.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.base.records import replace
 from monitor.base.types import Flags, Floats
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT

@@ -8,10 +8,11 @@ is how far the day lay from the reference conditions, in standard deviations of 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.base.units import DAY, SECOND
 from monitor.identify.balance import hours as hr
@@ -61,26 +62,31 @@ class BalanceState:
 STATE_TYPE = BalanceState
 
 
-def advance(state: BalanceState | None, samples: Samples) -> tuple[BalanceState, Estimates]:
+def advance(
+    state: BalanceState | None, samples: Samples, trail: list[BalanceState] | None = None
+) -> tuple[BalanceState, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     state = state or BalanceState()
     if not len(samples):
         return state, Estimates.join([])
-    state = replace(state, hours=hr.extended(state.hours, hr.reduce(samples)))
-    today = (samples.start + (len(samples) - 1) * samples.step) // _DAY_NS
+    state = replace(state, hours=hr.extended(state.hours, samples))
+    today = samples.last // _DAY_NS
     spacing = -(-samples.step // hr.HOUR_NS)
     ends = hr.days(state.hours) if len(state.hours) else np.empty(0, np.int64)
     due = np.unique(ends[(ends > state.done) & (ends <= today)]).tolist()
     rows: list[_Row] = []
+    trail = [] if trail is None else trail
     while state.plant is None and len(rows) < len(due):
         state, row = _wait(state, due[len(rows)], spacing)
         rows.append(row)
+        trail.append(state)
     if state.plant is not None and len(rows) < len(due):
         plant, finished = state.plant, int(np.searchsorted(hr.days(state.hours), today, side="right"))
         for day in pt.by_day(op.sort(plant.operation, state.hours[:finished], spacing), spacing):
             if day.end > state.done:
                 plant, row = _track(plant, day)
                 rows.append(row)
+                trail.append(replace(state, plant=plant))
         state = replace(state, plant=plant, hours=state.hours[finished - 1 :], done=due[-1])
     table = np.array([numbers for _, numbers in rows]).reshape(-1, len(_COLUMNS))
     statuses, numbers = (

@@ -70,8 +70,13 @@ class HealthState:
 STATE_TYPE = HealthState
 
 
-def advance(state: HealthState | None, samples: Samples) -> tuple[HealthState, Estimates]:
-    """Take in the next block. A row's status is `ok`, or `off` if the plant did not run."""
+def advance(
+    state: HealthState | None, samples: Samples, trail: list[HealthState] | None = None
+) -> tuple[HealthState, Estimates]:
+    """Take in the next block. A row's status is `ok`, or `off` if the plant did not run.
+
+    It leaves no `trail`, as no alert rests on its state.
+    """
     state = state or HealthState()
     rest, windows = _DAYS.cut(state.rest, samples)
     slow, last, setpoint, rows = state.slow, state.last, state.setpoint, []

@@ -83,7 +83,9 @@ class _Age(NamedTuple):
     idle: int  # windows before them that taught nothing
 
 
-def advance(state: ValveState | None, samples: Samples) -> tuple[ValveState, Estimates]:
+def advance(
+    state: ValveState | None, samples: Samples, trail: list[ValveState] | None = None
+) -> tuple[ValveState, Estimates]:
     """Take in the next block. There is a row for each window with data: a day, or more for slow data."""
     state = state or ValveState()
     rest, windows = _DAYS.cut(state.rest, samples)
@@ -96,6 +98,8 @@ def advance(state: ValveState | None, samples: Samples) -> tuple[ValveState, Est
         lag = state.lag + (end - state.last) / SECOND
         known = (state.size, state.error, lag) if state.status == "ok" else (math.nan,) * 3
         rows.append((end, state.status, (*known, state.clock)))
+        if trail is not None:
+            trail.append(state)
     return replace(state, rest=rest), daily_rows(NUMBERS, rows)
 
 
