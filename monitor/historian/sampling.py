@@ -36,16 +36,17 @@ def sample(source: Source, tags: Sequence[str], progress: Callable[[float], None
     count = _STRETCHES if last - first > rows * step else 1
     share = ((last - first) // count // step + 1) * step
     words: dict[str, list[str]] = {}
-    parts = []
+    parts, days = [], [np.empty(0)]
     for number in range(count):
         start = first + number * share
         period = start, min(start + share - step, last)
         for grid, events in _stretch(source, tags, probes, period, step, rows // count):
             parts.append(np.array([_on_grid(events[tag], grid, words.setdefault(tag, [])) for tag in tags]))
+            days.append(np.where(grid < 0, np.nan, grid / (DAY * SECOND)))
         if progress:
             progress((number + 1) / count)
     values = np.concatenate([np.empty((len(tags), 0), np.float32), *parts], axis=1)
-    return Table(tags, values, {tag: found for tag, found in words.items() if found})
+    return Table(tags, values, {tag: found for tag, found in words.items() if found}, np.concatenate(days))
 
 
 def _pace(source: Source, probes: Sequence[str], first: int, last: int) -> int:

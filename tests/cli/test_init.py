@@ -146,7 +146,7 @@ def plant(**units):
 
 def test_the_data_gives_what_the_names_do_not_and_each_guess_is_marked(monitor, export):
     table = plant(A=controlled(1, stops=True, manual=True))
-    table.assign(**{"A.t8": table["A.t8"].map({1: "Auto", 2: "Man"})}).to_csv("plant.csv")
+    table.assign(**{"A.t9": table["A.t9"].map({1: "Auto", 2: "Man"})}).to_csv("plant.csv")
     assert "A.t0 (?)" in monitor("init", "plant.csv").stdout
     (asset,) = load(CONFIG).assets.values()
     assert (asset.input, asset.output, asset.setpoint, asset.disturbances) == (
@@ -155,15 +155,15 @@ def test_the_data_gives_what_the_names_do_not_and_each_guess_is_marked(monitor, 
         "A.t2",
         ("A.t3",),
     )
-    assert (asset.running.tag, asset.running.above) == ("A.t7", 0.5)
-    assert (asset.mode.tag, asset.mode.manual) == ("A.t8", ("Man",))
+    assert (asset.running.tag, asset.running.above) == ("A.t8", 0.5)
+    assert (asset.mode.tag, asset.mode.manual) == ("A.t9", ("Man",))
     lines = CONFIG.read_text(encoding="utf-8").splitlines()
     assert [line.split("A.")[1][:2] for line in lines if "# guess: " in line] == [
         "t0",
         "t2",
         "t3",
-        "t7",
         "t8",
+        "t9",
     ]
     assert any(line.startswith('# "A.t4" is left out') for line in lines)
 

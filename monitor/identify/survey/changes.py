@@ -44,7 +44,7 @@ class Changes:
         self.by_span = [np.empty((len(values), values.shape[1] // s - 1), np.float32) for s in self.spans]
         for tag, row in enumerate(values):
             for span, table in zip(self.spans, self.by_span, strict=True):
-                table[tag] = _in_units(np.diff(_blocks(row, span).mean(axis=1, dtype=float)))
+                table[tag] = _in_units(np.diff(blocks(row, span).mean(axis=1, dtype=float)))
 
     def links(self, usable: Flags) -> list[list[Link]]:
         """For each tag, the usable ones that go with it best at any span, the strongest first."""
@@ -70,7 +70,7 @@ class Changes:
         for span, table in zip(self.spans, self.by_span, strict=True):
             rows = table[list(tags)]
             if skipped is not None and skipped.any():
-                touched = _blocks(skipped, span).sum(axis=1) > 0
+                touched = blocks(skipped, span).sum(axis=1) > 0
                 rows[:, touched[1:] | touched[:-1]] = np.nan
             if (regression := Regression(rows, span)).rows >= FEWEST:
                 found.append(regression)
@@ -106,6 +106,16 @@ class Regression:
         a, b = one * (_LAGS + 1), other * (_LAGS + 1)
         return float(self._products[a, b] / np.sqrt(self._products[a, a] * self._products[b, b]))
 
+    def skew(self, one: int, other: int) -> float:
+        """How far the two tags' correlations with each other's past differ, less what chance gives.
+
+        Of two sensors of one thing the quieter one leads, by Granger's test; but they have no skew.
+        """
+        a, b = one * (_LAGS + 1), other * (_LAGS + 1)
+        skew = self._products[b, a + 1 : a + _LAGS + 1] - self._products[a, b + 1 : b + _LAGS + 1]
+        size = np.linalg.norm(skew) / np.sqrt(self._products[a, a] * self._products[b, b])
+        return max(float(size - _CHANCE / np.sqrt(self.rows)), 0.0)
+
     def _gain(self, effect: int, given: list[int], added: list[int]) -> float:
         """Less what chance gives; from one Cholesky factor, whose last row holds each column's part."""
         order = [*_columns([effect], 1), *given, *added, effect * (_LAGS + 1)]
@@ -118,7 +128,7 @@ def _columns(tags: Sequence[int], first_lag: int) -> list[int]:
     return [tag * (_LAGS + 1) + lag for tag in tags for lag in range(first_lag, _LAGS + 1)]
 
 
-def _blocks(row: NDArray[Any], span: int) -> NDArray[Any]:
+def blocks(row: NDArray[Any], span: int) -> NDArray[Any]:
     return row[: len(row) // span * span].reshape(-1, span)
 
 

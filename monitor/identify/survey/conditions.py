@@ -9,19 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
 
 from monitor.base.types import Flags
 from monitor.identify.survey.changes import Regression
 from monitor.identify.survey.control import follows
 from monitor.identify.survey.fleet import Fleet
 
-_WORTH = 0.05  # the least share of the loop's unexplained changes that a condition must explain
+_WORTH = 0.05  # the least share of the loop's unexplained swings that a condition must explain
+_BORNE_OUT = 12.0  # the χ² that bears out a tie which the changes have shown
+_PLAIN = 0.3  # a share of the changes that needs no bearing out, as of a feed that is changed but seldom
+_SUSPECT = 4.0  # standard errors, for a tag to be tried for its level alone
 _ANSWERS = 0.02  # the share of a tag's changes that the loop's past may predict by leaks between blocks
 # A tag whose changes match the input's or the output's this well, with no lead, is the same thing.
 _TWIN = 0.8
 _DRIVEN = 0.2  # the share, over all spans, by which a tag that is set by hand leads one that answers it
 _MOST = 3
-_TRIED = 8
+_TRIED = 8, 4  # tags, for their changes and for their levels
 _CAUSE, _INPUT, _OUTPUT = range(3)  # their places in a regression; the known tags follow
 
 
@@ -34,62 +40,95 @@ class Influence:
     objection: str = ""
 
 
-def influences(
-    fleet: Fleet, pair: tuple[int, int], known: Sequence[int], barred: Collection[int], idle: Flags
-) -> list[Influence]:
-    """The conditions of an input and output, the best first, then the tags that must not pass for one.
+@dataclass(frozen=True)
+class Subject:
+    """The loop whose conditions are sought."""
 
-    `known` are the loop's setpoint and the conditions that it has. Each condition found must add to those.
+    input: int
+    output: int
+    idle: Flags
+    # Under control a load shows in the input. In open loop, what moves only the input is no condition.
+    controlled: bool = True
+    setpoint: int | None = None
+
+    @property
+    def ways(self) -> tuple[tuple[int, int], ...]:
+        """The places of a tag to be explained, and of its partner."""
+        return ((_OUTPUT, _INPUT), (_INPUT, _OUTPUT))[: 1 + self.controlled]
+
+
+def influences(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collection[int]) -> list[Influence]:
+    """The conditions of a loop, the best first, then the tags that must not pass for one.
+
+    `known` are the loop's setpoint and the conditions that it has. Each condition found must add to those,
+    and may show only once another is allowed for, as the second flow of an exchanger does.
     """
-    tried = [tag for tag in fleet.near(*pair) if tag not in barred and tag not in known][:_TRIED]
-    first = [_judge(fleet, [tag, *pair, *known], idle) for tag in tried]
-    first = sorted((found for found in first if found.share >= _WORTH), key=lambda found: -found.share)
     chosen: list[Influence] = []
-    for found in first:
-        if not found.objection and len(chosen) < _MOST:
-            others = [*known, *(each.tag for each in chosen)]
-            share = (
-                _share(fleet.changes.among([found.tag, *pair, *others], idle), len(others))
-                if chosen
-                else found.share
-            )
-            chosen += [Influence(found.tag, share)] * (share >= _WORTH)
-    return chosen + [found for found in first if found.objection]
+    refused: list[Influence] = []
+    used = {*barred, *known, loop.input, loop.output}
+    tried = [tag for tag in fleet.near(loop.input, loop.output) if tag not in used][: _TRIED[0]]
+    while len(chosen) < _MOST:
+        given = [*known, *(each.tag for each in chosen)]
+        tried += _suspects(fleet, loop, given, {*used, *tried, *(each.tag for each in chosen + refused)})
+        found = sorted((influence(fleet, tag, loop, given) for tag in tried), key=lambda each: -each.share)
+        refused += [each for each in found if each.objection]
+        if not (causes := [each for each in found if each.share and not each.objection]):
+            break
+        chosen.append(causes[0])
+        tried = [each.tag for each in causes[1:]]
+    return chosen + refused
 
 
-def influence(fleet: Fleet, tag: int, pair: tuple[int, int], idle: Flags) -> Influence:
-    """What one tag is to a loop; its share is zero if it is too small to count."""
-    return _judge(fleet, [tag, *pair], idle)
+def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) -> Influence:
+    """What one tag is to a loop; its share is zero if it is too small to count, or may be chance."""
+    tags, rest = [tag, loop.input, loop.output, *known], range(3, 3 + len(known))
+    spans = fleet.changes.among(tags, loop.idle)
+    ways = [(one, [other, *rest]) for one, other in loop.ways]
+    quick = max((span.explains([_CAUSE], *way) for span in spans for way in ways), default=0)
+    share = quick
+    if quick < _PLAIN and (levels := fleet.levels.among(tags, loop.idle)):
+        ties = [max(span.tie(_CAUSE, *way) for span in levels) for way in ways]
+        slow = [
+            median(span.explains(_CAUSE, *way) for span in levels)
+            for way, tie in zip(ways, ties, strict=True)
+            if tie > fleet.levels.needed
+        ]
+        share = max([quick * (max(ties) > _BORNE_OUT), *slow])
+    if share < _WORTH:
+        return Influence(tag, 0.0)
+    return Influence(tag, share, _objection(fleet, tag, loop, spans, rest, quick))
 
 
-def _share(spans: Sequence[Regression], known: int) -> float:
-    """Under control a load shows in the input, and otherwise in the output."""
-    rest = range(3, 3 + known)
-    ways = (_OUTPUT, _INPUT), (_INPUT, _OUTPUT)
-    return max(
-        (span.explains([_CAUSE], one, [other, *rest]) for span in spans for one, other in ways), default=0
-    )
+def _suspects(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collection[int]) -> list[int]:
+    """The tags whose level goes best with what the loop's own tags leave over."""
+    tags = {_INPUT: loop.input, _OUTPUT: loop.output}
+    ties = np.max([fleet.levels.suspects(tags[a], [tags[b], *known], loop.idle) for a, b in loop.ways], 0)
+    ranked = np.argsort(-ties)[: np.count_nonzero(ties > _SUSPECT)].tolist()
+    return [tag for tag in ranked if tag not in barred and fleet.traits[tag].signal][: _TRIED[1]]
 
 
-def _judge(fleet: Fleet, tags: Sequence[int], idle: Flags) -> Influence:
-    spans, rest = fleet.changes.among(tags, idle), range(3, len(tags))
-    if (share := _share(spans, len(rest))) < _WORTH:
-        return Influence(tags[_CAUSE], 0.0)
+def _objection(
+    fleet: Fleet, tag: int, loop: Subject, spans: Sequence[Regression], rest: Sequence[int], quick: float
+) -> str:
+    """Why a tag that explains the loop is no cause; empty if it may be one."""
     ahead = sum(
         max(span.leads([_CAUSE], _OUTPUT, [_INPUT, *rest]), span.leads([_CAUSE], _INPUT, [_OUTPUT, *rest]))
         for span in spans
     )
     behind = sum(span.leads([_INPUT, _OUTPUT], _CAUSE) for span in spans)
-    objection = ""
-    if behind > _ANSWERS * len(spans) and behind > ahead / 2:
-        objection = "it answers the loop"
-    for role, place in (("input", _INPUT), ("output", _OUTPUT)):
-        twin = max(abs(span.correlation(_CAUSE, place)) for span in spans) > _TWIN
+    for role, place in (("output", _OUTPUT), ("input", _INPUT)):
+        twin = max((abs(span.correlation(_CAUSE, place)) for span in spans), default=0) > _TWIN
         if twin and (ahead < _WORTH or behind > ahead / 2):
-            objection = f"it moves as the {role} does"
-    if not objection and ahead < share / 2 and _driven(fleet, tags[_CAUSE]):
-        objection = "it answers another tag, and does not lead the loop"
-    return Influence(tags[_CAUSE], share, objection)
+            return f"it moves as the {role} does"
+    if behind > _ANSWERS * (len(spans) if ahead else 1) and behind > ahead / 2:
+        return "it answers the loop"
+    if ahead < _WORTH and loop.setpoint is not None:  # nothing outside the loop has reason to follow that
+        levels = fleet.levels.among([loop.setpoint, tag], loop.idle)
+        if any(span.tie(0, 1, ()) > _BORNE_OUT for span in levels):
+            return "it answers the setpoint"
+    if ahead <= quick / 2 and _driven(fleet, tag):
+        return "it answers another tag, and does not lead the loop"
+    return ""
 
 
 def _driven(fleet: Fleet, tag: int) -> bool:

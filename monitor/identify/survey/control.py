@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from monitor.base.types import Flags
+from monitor.base.types import Flags, Floats
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.table import FEWEST
 
@@ -16,6 +16,7 @@ LAWFUL = 0.5
 _INTEGRAL = 0.02  # the least share of what is left that integral action explains, where there is any
 _KICK = -0.5, 2.0  # the weight of the setpoint in the proportional term is 0 to 1; sampling blurs it
 _DRAWN = 0.3  # the share of what is then left that its own level explains, if the input is only a lag
+_NEEDED = 0.2  # the share that a setpoint must explain of what the output alone leaves
 _CLOSE = 0.1  # of the output's spread: it is at its setpoint
 _WIDER = 2  # times the setpoint's spread; what the output's has beyond that comes from stops
 _TIGHT = 0.02  # the same, to choose among setpoints that share a schedule
@@ -23,6 +24,9 @@ _RIVALS = 5  # outputs that are tried for each setpoint
 _KEPT = 0.2  # the least share of the time that it is; stops and manual take much of the rest
 _FOLLOWED = 0.75  # it must be there so much less often if the setpoint's times are shuffled
 _CENTRED = 0.05  # of the output's spread: how near its median lies to a setpoint that never moves
+_EVEN = 0.5  # of the output's usual distance from its setpoint: the most that it is off on average
+_SMOOTHER = 0.5  # a setpoint's changes against the output's, which has noise
+_ENOUGH = 5000  # samples to which a law is fitted
 _GLANCE = 256  # samples on which all pairs of tags are compared
 
 
@@ -61,6 +65,29 @@ def cascaded_setpoints(fleet: Fleet, taken: Collection[int]) -> Iterator[tuple[i
             yield (other, one) if first > second else (one, other)
 
 
+def centred_setpoints(fleet: Fleet, taken: Collection[int]) -> Iterator[tuple[int, int]]:
+    """Measurements with the smoother tag that lies nearest, if they scatter evenly about it.
+
+    Integral action leaves no offset, even where the setpoint moves too gently or too seldom for the changes
+    to show the tie. These too are setpoints only once an input is found that `steers` by them.
+    """
+    free = [tag for tag, traits in enumerate(fleet.traits) if traits.signal and tag not in taken]
+    glance = fleet.values[free, :: max(fleet.values.shape[1] // _GLANCE, 1)].astype(float)
+    known, seen = np.isfinite(glance).astype(float), np.nan_to_num(glance)
+    counts, sums, squares = known @ known.T, seen @ known.T, seen**2 @ known.T
+    apart = np.where(
+        counts >= FEWEST, (squares + squares.T - 2 * seen @ seen.T) / np.maximum(counts, 1), np.inf
+    )
+    np.fill_diagonal(apart, np.inf)
+    for row, output in enumerate(free):
+        nearest = int(apart[row].argmin())
+        offset = (sums[row, nearest] - sums[nearest, row]) / max(counts[row, nearest], 1)
+        if offset**2 < _EVEN**2 * apart[row, nearest] < (_EVEN * fleet.traits[output].spread) ** 2:
+            rough = [np.nanmean(np.abs(np.diff(fleet.values[tag]))) for tag in (output, free[nearest])]
+            if fleet.traits[output].measured and rough[1] < _SMOOTHER * rough[0]:
+                yield output, free[nearest]
+
+
 def follows(fleet: Fleet, output: int, setpoint: int, within: float = _CLOSE) -> float:
     """The share of the time that the output is at a setpoint that moves; zero if that may be chance."""
     y, target = fleet.values[output], fleet.values[setpoint]
@@ -75,14 +102,18 @@ def follows(fleet: Fleet, output: int, setpoint: int, within: float = _CLOSE) ->
 
 
 def following(share: float) -> str:
-    """What `follows` found, in words."""
+    """Why a tag is the setpoint: what `follows` found, or else that the input `steers` by it."""
+    if not share:
+        return "the input works to keep the output at it"
     return f"the output follows it, and is close to it {share:.0%} of the time"
 
 
 def steers(fleet: Fleet, input: int, output: int, setpoint: int) -> float:
-    """`law`, if the setpoint is needed for it: it must halve what the output alone leaves unexplained."""
+    """`law`, if the setpoint is needed for it."""
     lawful = law(fleet, input, output, setpoint)
-    if lawful <= LAWFUL or lawful <= (1 + law(fleet, input, output)) / 2:
+    if lawful <= LAWFUL:
+        return 0.0
+    if 1 - lawful >= (1 - _NEEDED) * (1 - _explained(_terms(fleet, input, output, None), lawful=False)):
         return 0.0
     # A valve's position follows its controller, which is no setpoint.
     return 0.0 if law(fleet, setpoint, input) > LAWFUL else lawful
@@ -108,12 +139,33 @@ def law(fleet: Fleet, input: int, output: int, setpoint: int | None = None) -> f
     is fitted too. A lag of y obeys much the same law, but is also drawn back by its own level, as a
     controller is not. So this tells input from output where feedback makes each lead the other.
     """
+    return _explained(_terms(fleet, input, output, setpoint))
+
+
+def obeys(fleet: Fleet, input: int, output: int) -> float:
+    """`law`, with a setpoint that no tag shows. It may drift, as that of a cascade's inner loop does.
+
+    Differenced once more, the law holds whatever the setpoint's level: Δ²u = a Δ²y + b Δy.
+    """
+    return max(_explained(_terms(fleet, input, output, None, drifting)) for drifting in (False, True))
+
+
+def _terms(fleet: Fleet, input: int, output: int, setpoint: int | None, drifting: bool = False) -> Floats:
+    """Δy, Δr, y - r, u and Δu, or else their changes, at some of the times when the input moves freely."""
     if fleet.traits[input].stepped:  # a few jumps fit any law, if they share a schedule with the output
-        return 0.0
-    u, y = fleet.values[input].astype(float), fleet.values[output].astype(float)
-    r = np.full(len(y), np.nanmean(y)) if setpoint is None else fleet.values[setpoint].astype(float)
-    columns = np.array([np.diff(y), np.diff(r), (y - r)[:-1], u[:-1], np.diff(u)])
-    columns = columns[:, np.isfinite(columns).all(axis=0) & _acting(fleet, input)]
+        return np.empty((5, 0))
+    acting = _acting(fleet, input)
+    times = np.flatnonzero(acting[1:] & acting[:-1] if drifting else acting[1:])
+    times = times[:: len(times) // _ENOUGH + 1] + np.arange(3)[:, None]
+    u, y = (fleet.values[tag][times].astype(float) for tag in (input, output))
+    r = np.zeros_like(y) if setpoint is None else fleet.values[setpoint][times].astype(float)
+    terms = np.array([y[1:] - y[:-1], r[1:] - r[:-1], (y - r)[:-1], u[:-1], u[1:] - u[:-1]])
+    return np.asarray(terms[:, 1] - terms[:, 0] if drifting else terms[:, 1])
+
+
+def _explained(terms: Floats, *, lawful: bool = True) -> float:
+    """The share of Δu that the law's terms explain; if `lawful`, only with the slopes of a controller."""
+    columns = terms.compress(np.isfinite(terms.sum(axis=0)), axis=1)
     if columns.shape[1] < FEWEST:
         return 0.0
     columns -= columns.mean(axis=1, keepdims=True)
@@ -122,7 +174,10 @@ def law(fleet: Fleet, input: int, output: int, setpoint: int | None = None) -> f
     without, left, lagging = (products[-1, -1] - slope @ products[: len(slope), -1] for slope in slopes)
     a, c, b = slopes[1]
     integral = a * b > 0 and left < (1 - _INTEGRAL) * without and _KICK[0] < -c / a < _KICK[1]
-    return float(1 - left / products[-1, -1]) if integral and lagging > (1 - _DRAWN) * left else 0.0
+    drawn_back = slopes[2][-1] < 0 and lagging <= (1 - _DRAWN) * left
+    return (
+        float(1 - left / products[-1, -1]) if (integral and not drawn_back) or (not lawful and left) else 0.0
+    )
 
 
 def _acting(fleet: Fleet, input: int) -> Flags:

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.base.types import Flags
 from monitor.identify.survey.changes import Changes
+from monitor.identify.survey.levels import Levels
 from monitor.identify.survey.loop import Running
 from monitor.identify.survey.names import likeness
 from monitor.identify.survey.table import Table, at_stop, traits_of
@@ -21,7 +22,9 @@ class Fleet:
             traits_of(row, name in self.words) for name, row in zip(self.names, self.values, strict=True)
         ]
         self.changes = Changes(self.values)
-        self.links = self.changes.links(np.array([traits.signal for traits in self.traits], bool))
+        signals = np.array([traits.signal for traits in self.traits], bool)
+        self.links = self.changes.links(signals)
+        self.levels = Levels(table)
 
     def at_stop(self, tag: int) -> Flags:
         """Where an actuator is fully shut or open."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.loop import Loop
 from monitor.identify.survey.names import hint
 from monitor.identify.survey.regulated import regulated_loops
+from monitor.identify.survey.states import States
 
 _WEAK = 0.2  # a link below this makes no pair
 _STRONG = 0.6  # what a link needs where nothing but timing, or nothing at all, marks the actuator
-_LEAD = 0.1, 2.5  # a lead explains at least this share over all spans, and so many times the reverse
+_LEAD = 0.1, 2.5  # a lead explains at least this share, summed over spans, and so many times the reverse
 _MARGIN = 2  # points of evidence by which one direction must beat the other
 _ALIKE = 0.7  # a further output of one input must answer it this strongly, against the first
 _ZERO = 0.05  # of a tag's spread
@@ -41,11 +42,14 @@ _LAW = control.OBEYS
 _LEADS = "its changes come first"
 
 
-def find_pairs(fleet: Fleet, taken: set[int]) -> list[Loop]:
+def find_pairs(fleet: Fleet, states: States, taken: set[int]) -> list[Loop]:
     """The loops among the tags that are not yet `taken`; theirs are added to it."""
     loops = list(regulated_loops(fleet, taken))
     pairs = [
-        pair for tag in range(len(fleet.names)) if tag not in taken for pair in _pairs(fleet, tag, taken)
+        _with_gate(states, pair)
+        for tag in range(len(fleet.names))
+        if tag not in taken
+        for pair in _pairs(fleet, tag, taken)
     ]
     drivers = defaultdict(set)
     for pair in filter(_sure, pairs):
@@ -60,7 +64,7 @@ def find_pairs(fleet: Fleet, taken: set[int]) -> list[Loop]:
             sound = _sure(pair) and _further(pair, inputs[pair.input])
         else:
             sound = (_sure(pair) or _partners(fleet, pair)) and not _accounted_for(fleet, pair, controlled)
-        if sound and pair.output not in taken:
+        if sound and pair.output not in taken and not _by_the_clock(fleet, pair):
             inputs[pair.input].append(pair)
             taken |= {pair.input, pair.output}
             controlled |= {pair.input, pair.output} if _LAW in pair.signs else set()
@@ -74,19 +78,45 @@ def _pairs(fleet: Fleet, tag: int, taken: set[int]) -> Iterator[_Pair]:
         mutual = tag in fleet.near(other)
         if other in taken or strength < _WEAK or (mutual and other < tag):
             continue
-        spans, ends = fleet.changes.among([tag, other]), ((tag, other), (other, tag))
-        leads = [sum(span.leads([side], 1 - side) for span in spans) for side in (0, 1)]
-        laws = [control.law(fleet, u, y) if fleet.traits[y].measured else 0.0 for u, y in ends]
+        ends, first = ((tag, other), (other, tag)), _leader(fleet, tag, other)
+        laws = [control.obeys(fleet, u, y) if fleet.traits[y].measured else 0.0 for u, y in ends]
         signs = [_signs(fleet, *end) for end in ends]
         for side in (0, 1):
             if laws[side] > max(control.LAWFUL, laws[1 - side]):
                 signs[side][_LAW] = 5
-            elif max(laws) <= control.LAWFUL and leads[side] > max(_LEAD[0], _LEAD[1] * leads[1 - side]):
+            elif max(laws) <= control.LAWFUL and first == ends[side][0]:
                 signs[side][_LEADS] = 2
         margin = sum(signs[0].values()) - sum(signs[1].values())
         side = int(margin < 0)
         if fleet.traits[ends[side][1]].measured:
             yield _Pair(*ends[side], strength * fleet.kinship(tag, other) ** 0.5, signs[side], abs(margin))
+
+
+def _with_gate(states: States, pair: _Pair) -> _Pair:
+    """Stops dilute a link. One that a pump switches on and off is no accident."""
+    if _LEADS in pair.signs and not _sure(pair) and states.gate(pair.input, pair.output):
+        signs = {**pair.signs, "the output answers it while another tag is on": _MARGIN}
+        return replace(pair, signs=signs, margin=pair.margin + _MARGIN)
+    return pair
+
+
+def drives(fleet: Fleet, input: int, output: int) -> bool:
+    """Whether the input plainly moves by itself, with no controller of the output behind it."""
+    return _leader(fleet, input, output) == input and control.obeys(fleet, input, output) <= control.LAWFUL
+
+
+def _leader(fleet: Fleet, *tags: int) -> int | None:
+    """The one of two tags whose changes come first.
+
+    The shortest spans that show an order decide. Over long ones a cycle, such as the day's, makes each tag
+    come before the other.
+    """
+    leads = np.zeros(2)
+    for span in fleet.changes.among(tags):
+        leads += span.leads([0], 1), span.leads([1], 0)
+        if leads.max() > _LEAD[0] and span.skew(0, 1):
+            return tags[int(leads.argmax())] if leads.max() > _LEAD[1] * leads.min() else None
+    return None
 
 
 def _signs(fleet: Fleet, input: int, output: int) -> dict[str, int]:
@@ -109,7 +139,8 @@ def _signs(fleet: Fleet, input: int, output: int) -> dict[str, int]:
 def _sure(pair: _Pair) -> bool:
     """Small signs, such as a range, are not enough by themselves."""
     weighty = [sign for sign, points in pair.signs.items() if points >= _MARGIN and "one name" not in sign]
-    return pair.margin >= _MARGIN and bool(weighty) and (len(pair.signs) > 1 or pair.strength >= _STRONG)
+    enough = len(pair.signs) > 1 or pair.strength >= _STRONG or _LAW in pair.signs
+    return pair.margin >= _MARGIN and bool(weighty) and enough
 
 
 def _further(pair: _Pair, earlier: list[_Pair]) -> bool:
@@ -127,6 +158,15 @@ def _accounted_for(fleet: Fleet, pair: _Pair, controlled: set[int]) -> bool:
     links = (fleet.near(tag) for tag in (pair.input, pair.output))
     least = pair.strength * (_ALIKE if _LAW in pair.signs else _SHARED)
     return all(any(near[tag] > least for tag in near.keys() & controlled) for near in links)
+
+
+def _by_the_clock(fleet: Fleet, pair: _Pair) -> bool:
+    """Whether one comes first only in that both follow the day. Rare steps are too few for this test."""
+    traits = fleet.traits[pair.input]
+    if _LEADS not in pair.signs or traits.stepped or traits.states:
+        return False
+    spans = fleet.levels.among([pair.input, pair.output], np.zeros(fleet.values.shape[1], bool))
+    return bool(spans) and max(span.tie(0, 1, ()) for span in spans) < fleet.levels.needed
 
 
 def _partners(fleet: Fleet, pair: _Pair) -> bool:

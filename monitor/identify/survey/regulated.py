@@ -29,7 +29,10 @@ class _Choice(NamedTuple):
 def regulated_loops(fleet: Fleet, taken: set[int]) -> Iterator[Loop]:
     """The loops among the tags that are not yet `taken`; theirs are added to it."""
     stepped = control.stepped_setpoints(fleet, taken)
-    cascaded = control.cascaded_setpoints(fleet, taken | stepped.keys())
+    settled = taken | stepped.keys()
+    cascaded = sorted(
+        {*control.cascaded_setpoints(fleet, settled), *control.centred_setpoints(fleet, settled)}
+    )
     choices = [choice for pair in cascaded for choice in _controllers(fleet, pair, taken, control.steers)]
     for pair in stepped.items():
         choices += _controllers(fleet, pair, taken, control.law) or _valves(fleet, pair, taken)

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.identify.survey import control
-from monitor.identify.survey.conditions import influences
+from monitor.identify.survey.analogy import namesakes
+from monitor.identify.survey.conditions import Subject, influences
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.loop import Loop
-from monitor.identify.survey.pairs import find_pairs
+from monitor.identify.survey.pairs import drives, find_pairs
 from monitor.identify.survey.states import States
 from monitor.identify.survey.table import FEWEST, Table
 
@@ -19,16 +20,22 @@ def survey(table: Table, given: Sequence[Loop], *, more: bool = True) -> list[Lo
     if table.values.shape[1] <= FEWEST:
         return list(given)
     fleet = Fleet(table)
+    states = States(fleet)
     taken = {fleet.rows[tag] for loop in given for tag in (loop.input, loop.output, loop.setpoint) if tag}
-    loops = [*given, *(sorted(find_pairs(fleet, taken), key=lambda loop: loop.name) if more else ())]
-    loops = [_with_setpoint(fleet, loop, taken) if _moves(fleet, loop) else loop for loop in loops]
+    loops = [*given, *(find_pairs(fleet, states, taken) if more else ())]
+    # An output that swings widely is near many a constant by chance, so the tightly held ones choose first.
+    for place, loop in sorted(
+        enumerate(loops), key=lambda each: fleet.traits[fleet.rows[each[1].output]].spread
+    ):
+        loops[place] = _with_setpoint(fleet, loop, taken) if _moves(fleet, loop) else loop
+    unseen = list(namesakes(fleet, loops, taken)) if more else []
     # Control loops that share a schedule look like each other's causes, though one's output may be a true
     # one. In open loop it is the other way round: inputs are causes, and outputs are fellow effects.
-    roles = ((loop.input, loop.setpoint) if _closed(loop) else (loop.output,) for loop in loops)
+    roles = ((loop.input, loop.setpoint) if _closed(loop) else (loop.output,) for loop in loops + unseen)
     barred = {fleet.rows[tag] for tags in roles for tag in tags if tag}
-    states = States(fleet)
     loops = [_with_states(fleet, states, loop, taken) if _moves(fleet, loop) else loop for loop in loops]
-    return [_with_conditions(fleet, loop, barred) if _moves(fleet, loop) else loop for loop in loops]
+    loops = [_with_conditions(fleet, loop, barred) if _moves(fleet, loop) else loop for loop in loops]
+    return [*loops[: len(given)], *sorted(loops[len(given) :] + unseen, key=lambda loop: loop.name)]
 
 
 def _closed(loop: Loop) -> bool:
@@ -52,7 +59,7 @@ def _with_setpoint(fleet: Fleet, loop: Loop, taken: set[int]) -> Loop:
         if fleet.traits[tag].stepped:
             choices.append((1 + kept, tag, control.following(kept)))
         elif lawful := control.steers(fleet, u, y, tag):
-            choices.append((lawful, tag, "the input works to keep the output at it"))
+            choices.append((lawful, tag, control.following(0)))
     if (
         control.law(fleet, u, y) > control.LAWFUL
         and (fixed := control.fixed_setpoint(fleet, u, y, taken)) is not None
@@ -82,7 +89,9 @@ def _with_conditions(fleet: Fleet, loop: Loop, barred: set[int]) -> Loop:
     if loop.running:
         idle |= fleet.stopped(loop.running)
     barred = barred | ({fleet.rows[loop.mode.tag]} if loop.mode else set())
-    found = influences(fleet, (u, y), known, barred, idle)
+    setpoint = fleet.rows[loop.setpoint] if loop.setpoint else None
+    subject = Subject(u, y, idle, setpoint is not None or not drives(fleet, u, y), setpoint)
+    found = influences(fleet, subject, known, barred)
     causes = {
         fleet.names[each.tag]: f"it explains {each.share:.0%} of what the other tags leave unexplained"
         for each in found

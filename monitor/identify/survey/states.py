@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from monitor.base.types import Flags
-from monitor.identify.survey.conditions import influence
+from monitor.identify.survey.conditions import Subject, influence
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.loop import Mode, Running
-from monitor.identify.survey.table import FEWEST
+from monitor.identify.survey.table import FEWEST, Values
 
 _OFF = 0.1  # of a tag's spread, above zero: below that it is off
 _SOMETIMES = 0.02, 0.9  # the share of the time for which a state holds, if it is worth a key
@@ -18,6 +19,9 @@ _SOMETIMES = 0.02, 0.9  # the share of the time for which a state holds, if it i
 _AGREE = 0.98
 _COVER = 0.7  # the share of the loop's idle time that the tag must account for
 _MANY = 20  # stops in common, which show a tie even to a tag that has no bearing while the loop runs
+_ANSWERS = 0.5  # the least share of the output's changes that the input explains while a pump runs
+_DEAF = 0.15  # of that share: the most that it explains while the pump is off
+_STIRS = 0.2  # of the input's spread: the least that it must move then, for that to tell
 _STILL = 0.1  # how often the input may move in manual, against how often it does otherwise
 _MOVING = 0.2  # the least share of samples at which a controller in automatic moves it
 
@@ -38,6 +42,9 @@ class States:
             *(rule for tag in self._switches for rule in self._all_but_one(tag)),
         ]
         self._off = {rule: fleet.stopped(rule) for rule in rules}
+        self._rules = defaultdict[int, list[Running]](list)
+        for rule in rules:
+            self._rules[fleet.rows[rule.tag]].append(rule)
 
     def _above_zero(self, tag: int) -> Running | None:
         """Off is at about zero, and seldom just above: a tag that only passes through zero is not off."""
@@ -80,6 +87,32 @@ class States:
             return rule, f"the loop is idle in {agree:.0%} of the time that this is off"
         if own and together.sum() > max(_COVER * self._off[own].sum(), FEWEST):
             return own, "input and output are both near zero below that"
+        if (gate := self.gate(input, output)) and fleet.rows[gate.tag] not in barred:
+            return gate, "while this is off, the input moves and the output does not answer"
+        return None
+
+    def gate(self, input: int, output: int) -> Running | None:
+        """The tag without which the output does not answer the input, as an exchanger's pump."""
+        fleet, choices = self._fleet, []
+        for rule in (rule for tag in fleet.near(output) if tag != input for rule in self._rules.get(tag, ())):
+            off = self._off[rule]
+            running, stopped = (
+                [span.explains([0], 1) for span in fleet.changes.among([input, output], skipped)]
+                for skipped in (off, ~off)
+            )
+            # Where the input rests too, the equipment is merely unloaded, and its cooling is worth seeing.
+            if (
+                not running
+                or not stopped
+                or _range(fleet.values[input][off]) < _STIRS * fleet.traits[input].spread
+            ):
+                continue
+            if max(running) > _ANSWERS and max(stopped) < _DEAF * max(running[: len(stopped)]):
+                choices.append((sum(running[:2]), rule))
+        for _, rule in sorted(choices, key=lambda choice: -choice[0]):
+            subject = Subject(input, output, self._off[rule], controlled=False)
+            if not influence(fleet, fleet.rows[rule.tag], subject).objection:
+                return rule
         return None
 
     def _belongs(self, rule: Running, pair: tuple[int, int], idle: Flags) -> bool:
@@ -87,7 +120,7 @@ class States:
         tag, off = self._fleet.rows[rule.tag], self._off[rule]
         if self._fleet.traits[tag].states:
             return True
-        found = influence(self._fleet, tag, pair, idle)
+        found = influence(self._fleet, tag, Subject(*pair, idle))
         return not found.objection and bool(found.share or np.count_nonzero(off[1:] & ~off[:-1]) >= _MANY)
 
     def mode(self, input: int, barred: Collection[int]) -> tuple[Mode, str] | None:
@@ -111,3 +144,8 @@ class States:
         _, tag, manual = max(choices)
         states = tuple(fleet.state(tag, state) for state in manual)
         return Mode(fleet.names[tag], states), "in that state the input stands still, and otherwise it moves"
+
+
+def _range(values: Values) -> float:
+    """From the 10% point to the 90% point, which leaves out the moments of stopping and starting."""
+    return float(np.ptp(np.nanquantile(values, [0.1, 0.9])))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.base.types import Flags
+from monitor.base.types import Flags, Floats
 
 Values = NDArray[np.float32]
 
@@ -25,12 +25,13 @@ _ONE_WAY = 0.98  # the share of a counter's changes that are rises; it may be re
 class Table:
     """One row of `values` for each tag, on one grid. NaN is unknown, and parts stretches that lie apart.
 
-    The values of a tag that holds words are indices into its `words`.
+    The values of a tag that holds words are indices into its `words`. `days` is the time of each column.
     """
 
     names: Sequence[str]
     values: Values
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    days: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -107,4 +108,7 @@ def _counts(values: Values) -> bool:
 
 def at_stop(values: Values, traits: Traits) -> Flags:
     """Where an actuator is fully shut or open. One that has no other positions is never at a stop."""
-    return np.isin(values, traits.stops if not traits.states else ())
+    found = np.zeros(len(values), bool)
+    for stop in traits.stops if not traits.states else ():
+        found |= values == stop
+    return found

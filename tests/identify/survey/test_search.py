@@ -6,19 +6,34 @@ from monitor.identify.survey.search import survey
 from monitor.identify.survey.table import Table
 from tests.identify.survey.site import (
     KINDS,
+    PER_DAY,
     ROWS,
+    bearing,
     bystanders,
     controlled,
+    daily,
+    exchanger,
     joined,
     lag,
     open_loop,
+    slave,
     steps,
+    store,
     wander,
 )
 
 
 def alone(unit, given=(), words=None, **options):
-    return survey(Table(list(unit), np.array(list(unit.values()), np.float32), words or {}), given, **options)
+    values = np.array(list(unit.values()), np.float32)
+    return survey(
+        Table(list(unit), values, words or {}, np.arange(values.shape[1]) / PER_DAY), given, **options
+    )
+
+
+def roles(*units):
+    """The loops that are found when the tags have no telling names, as the roles of their tags."""
+    table, truth = joined(*units)
+    return [[truth[tag][1] for tag in loop.tags] for loop in survey(table, [])]
 
 
 @pytest.fixture(scope="module")
@@ -122,3 +137,78 @@ def test_a_running_tag_may_be_in_words_or_say_when_it_is_stopped(words, on):
     unit = controlled(3, stops=True)
     (loop,) = alone(unit | {"run": 1 - unit["run"]}, words=words)
     assert (loop.running, loop.disturbances) == (Running("run", equals=(on,)), ("load",))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_condition_is_found_by_its_level_and_what_would_hide_a_fault_is_not_taken(seed):
+    (loop,) = alone(bearing(seed) | bystanders(seed + 9), [Loop("a", "op", "pv")], more=False)
+    assert loop.disturbances == ("load",)
+    assert "twin" in loop.left_out
+
+
+def test_tags_that_share_only_the_day_or_a_drift_with_a_loop_are_no_conditions():
+    rng, unit = np.random.default_rng(1), bearing(0)
+    others = {f"day {n}": daily(rng) + 0.1 * wander(rng, 50) for n in range(10)}
+    others |= {f"season {n}": np.linspace(0, 1, ROWS) ** 2 + 0.02 * wander(rng, 200) for n in range(10)}
+    (loop,) = alone({"op": unit["op"], "pv": unit["pv"]} | others, [Loop("a", "op", "pv")], more=False)
+    assert loop.disturbances == ()
+
+
+def test_in_open_loop_a_tag_that_only_moves_the_input_is_no_condition():
+    rng = np.random.default_rng(0)
+    wind = wander(rng, 30)
+    speed = 900 + 100 * wind + 30 * wander(rng, 30)
+    unit = {"op": speed, "pv": lag(0.05 * speed, 10) + rng.normal(0, 0.02, ROWS), "wind": wind}
+    (loop,) = alone(unit, [Loop("a", "op", "pv")], more=False)
+    assert loop.disturbances == ()
+
+
+def test_an_exchanger_has_its_pump_for_running_and_both_flows_for_conditions():
+    ((input, output, *conditions, running),) = roles(exchanger(0))
+    assert (input, output, running) == ("op", "pv", "load 3, run")
+    assert {"load 2", "load 3, run"} <= set(conditions)
+
+
+def test_a_tag_that_is_off_when_the_input_rests_is_no_running_tag():
+    rng = np.random.default_rng(0)
+    speed = (10 + 3 * steps(rng, 30)) * (steps(rng, 100) > -0.4)
+    unit = {"op": speed, "pv": 30 + lag(speed, 10) + rng.normal(0, 0.02, ROWS), "power": 9 * speed + 1}
+    (loop,) = alone(unit, [Loop("a", "op", "pv")], more=False)
+    assert loop.running is None
+
+
+@pytest.mark.parametrize(("logged", "tags"), [(True, ["op", "pv", "sp"]), (False, ["op", "pv"])])
+def test_a_loop_whose_setpoint_drifts_is_found_with_or_without_that_tag(logged, tags):
+    assert roles(slave(0, logged=logged)) == [tags]
+
+
+def test_a_daily_cycle_does_not_hide_which_tag_comes_first():
+    assert roles(store(0), bystanders(1)) == [["op", "pv"]]
+
+
+def test_a_quiet_sensor_does_not_drive_a_noisy_one():
+    rng = np.random.default_rng(0)
+    heat = wander(rng, 20)
+    assert roles({"quiet": heat, "noisy": heat + rng.normal(0, 0.2, ROWS)}) == []
+
+
+@pytest.mark.parametrize("alive", [1, 2])
+def test_a_dead_loop_is_found_by_its_names_once_two_others_have_their_pattern(alive):
+    names = {"op": "Box{}_Dmp", "pv": "Box{}_Air", "sp": "Box{}_Want"}
+    noise = np.random.default_rng(0).normal(size=ROWS)
+    dead = {"op": np.full(ROWS, 100.0), "pv": noise, "sp": np.full(ROWS, 500.0)}
+    units = [dead, *(controlled(seed) for seed in range(alive))]
+    loops = alone(
+        {name.format(n): unit[role] for n, unit in enumerate(units) for role, name in names.items()}
+    )
+    assert [loop.tags for loop in loops] == [
+        [name.format(n) for name in names.values()] for n in range(alive == 1, alive + 1)
+    ]
+    assert ("shows no loop" in loops[0].evidence["input"][loops[0].input]) == (alive == 2)
+
+
+def test_one_pump_does_not_drive_another_that_follows_the_sun_later():
+    table, truth = joined(*(store(seed) for seed in range(12)))
+    loops = survey(table, [])
+    assert len(loops) == 12
+    assert all(truth[loop.input] == (truth[loop.output][0], "op") for loop in loops)

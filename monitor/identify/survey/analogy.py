@@ -1,0 +1,70 @@
+"""Loops that the data does not show, but that are named as others are that it does.
+
+A site names like equipment alike. A dead box, a spare pump or a loop in manual leaves no mark in the data,
+and may be the one that most needs watching.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from monitor.identify.survey.fleet import Fleet
+from monitor.identify.survey.loop import Loop
+
+_EXAMPLES = 2  # loops that must share a pattern; one alone would pair any two numbered tags
+_PARTS = re.compile(r"[^\W\d_]+|\d+|[\W_]")
+
+_Pattern = tuple[str | int, ...]  # a name's parts; a number stands for a part that input and output share
+
+
+def namesakes(fleet: Fleet, loops: Sequence[Loop], taken: set[int]) -> Iterator[Loop]:
+    """The loops among the tags that are not yet `taken`; theirs are added to it."""
+    families = defaultdict[tuple[_Pattern, _Pattern], list[Loop]](list)
+    for loop in loops:
+        shared = _shared(loop)
+        families[_pattern(loop.input, shared), _pattern(loop.output, shared)].append(loop)
+    known = [name for name, traits in zip(fleet.names, fleet.traits, strict=True) if traits.known]
+    parts = {name: _PARTS.findall(name) for name in known}
+    for (input, output), family in families.items():
+        if len(family) < _EXAMPLES:
+            continue
+        setpoints = [_pattern(loop.setpoint, _shared(loop)) for loop in family if loop.setpoint]
+        why = f"the data shows no loop here, but the tags are named as those of {family[0].name} are"
+        for y in known:
+            if (stem := _fitted(output, parts[y])) is None:
+                continue
+            u, *targets = (_filled(pattern, stem) for pattern in (input, *setpoints))
+            if u in parts and taken.isdisjoint((fleet.rows[u], fleet.rows[y])):
+                taken |= {fleet.rows[u], fleet.rows[y]}
+                loop = Loop(y, u, y, guessed=True, evidence={"input": {u: why}})
+                if r := next((tag for tag in targets if tag in parts and fleet.rows[tag] not in taken), None):
+                    taken.add(fleet.rows[r])
+                    loop = loop.with_guess("setpoint", r, {r: "it is named as the others' setpoints are"})
+                yield loop
+
+
+def _shared(loop: Loop) -> list[str]:
+    """The words and numbers that name the equipment, not the tag's role."""
+    ours = set(_PARTS.findall(loop.input))
+    return list(dict.fromkeys(p for p in _PARTS.findall(loop.output) if p.isalnum() and p in ours))
+
+
+def _pattern(tag: str, shared: Sequence[str]) -> _Pattern:
+    return tuple(shared.index(part) if part in shared else part for part in _PARTS.findall(tag))
+
+
+def _fitted(pattern: _Pattern, parts: Sequence[str]) -> dict[int, str] | None:
+    """What stands for each number, if the name has the pattern."""
+    if len(pattern) != len(parts):
+        return None
+    shared: dict[int, str] = {}
+    for wanted, part in zip(pattern, parts, strict=True):
+        if (shared.setdefault(wanted, part) if isinstance(wanted, int) else wanted) != part:
+            return None
+    return shared
+
+
+def _filled(pattern: _Pattern, shared: dict[int, str]) -> str:
+    return "".join(shared[part] if isinstance(part, int) else part for part in pattern)
