@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
+from monitor.identify.deferred import deferred
 
 _FEWEST = 14
 _COMES_BACK = 0.15  # of its range, both up and down
@@ -15,17 +16,28 @@ _SIGNIFICANT = 4.5  # standard errors
 
 def excursions(points: Floats) -> Floats | None:
     """How far the operating point is from its usual level; None until it has been seen to come back."""
-    level = points[:, pt.OPERATING_POINT]
-    if len(level) < _FEWEST or np.isnan(level[-1]):
+    if len(points) < _FEWEST or not _comes_back(points):
         return None
-    rise, fall = (level - np.minimum.accumulate(level)).max(), (np.maximum.accumulate(level) - level).max()
-    if not min(rise, fall) > max(_COMES_BACK * max(rise, fall), 1e-9 * abs(level[0])):
-        return None
-    time, centred = points[:, pt.AT] - points[:, pt.AT].mean(), level - level.mean()
-    if (time @ centred) ** 2 > _STEADY_DRIFT**2 * (time @ time) * (centred @ centred):
+    level, time = points[:, pt.OPERATING_POINT], points[:, pt.AT]
+    time, centred = time - time.sum() / len(time), level - level.sum() / len(level)
+    shared, power = time @ centred, time @ time
+    if shared**2 > _STEADY_DRIFT**2 * power * (centred @ centred):
         # Wear itself moves the operating point, so its steady drift must not excuse anything.
-        level = level - time * (time @ centred) / (time @ time)
+        level = level - time * shared / power
     return level - pt.middle(level)
+
+
+@deferred
+def _comes_back(points: Floats) -> bool:
+    lowest = highest = first = points[0, pt.OPERATING_POINT]
+    rise = fall = 0.0
+    for row in range(len(points)):
+        level = points[row, pt.OPERATING_POINT]
+        if np.isnan(level):
+            return False
+        lowest, highest = min(lowest, level), max(highest, level)
+        rise, fall = max(rise, level - lowest), max(fall, highest - level)
+    return bool(min(rise, fall) > max(_COMES_BACK * max(rise, fall), 1e-9 * abs(first)))
 
 
 def sensitivity(points: Floats) -> float:

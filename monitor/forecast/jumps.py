@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.base.types import Floats
+from monitor.base.types import Floats, Ints
 from monitor.forecast import points as pt
+from monitor.identify.deferred import deferred
 
 FOLLOWS_IN = 2.0  # memories in which an estimate covers most of a step
 _SIGNIFICANT = 5.0  # standard deviations
@@ -30,21 +32,14 @@ def find_jumps(points: Floats, significant: float = _SIGNIFICANT, memories: floa
     count = len(points)
     if count < 6:
         return []
-    values, time, first = points[:, pt.VALUE], points[:, pt.LAST], np.arange(count - 2)
-    # Each point is compared with a later one, leaving out at least one that may straddle the jump.
-    later = np.searchsorted(points[:, pt.CLOCK_LAST], points[:-2, pt.CLOCK_LAST] + memories)
-    later = np.minimum(np.maximum(later, first + 2), count - 1)
-    change, elapsed = values[later] - values[:-2], np.maximum(time[later] - time[:-2], 1e-9)
-    drift = pt.middle(change / elapsed)
-    deviation = pt.deviations(points)
-    scores = (change - drift * elapsed) / np.hypot(deviation[later], deviation[:-2])
-    scores = np.abs(scores) / max(1.0, pt.MAD_TO_SD * pt.middle(np.abs(scores)))
+    values, time = points[:, pt.VALUE], points[:, pt.LAST]
+    later, change, scores, drift = _changes(points, float(memories))
 
     def pace(start: int, end: int) -> float:
         return float((values[end] - values[start]) / max(time[end] - time[start], 1e-9) - drift)
 
     jumps, free = [], np.ones(count, bool)
-    for row in sorted(np.flatnonzero(scores > significant).tolist(), key=lambda row: -scores[row]):
+    for row in sorted((scores > significant).nonzero()[0].tolist(), key=lambda row: -scores[row]):
         end = int(later[row])
         if not free[row:end].all():
             continue
@@ -60,3 +55,26 @@ def find_jumps(points: Floats, significant: float = _SIGNIFICANT, memories: floa
             moved = (values[row + 1 : end + 1] - values[row]) / change[row] > 0.2
             jumps.append(Jump(row + int(moved.argmax()), end, values[row], change[row], end + width < count))
     return sorted(jumps, key=lambda jump: jump.row)
+
+
+@deferred
+def _changes(points: Floats, memories: float) -> tuple[Ints, Floats, Floats, float]:
+    """For each point: a later one, the change up to it, and how far that stands out. Then the usual pace."""
+    count, end = len(points) - 2, 0
+    later, deviation = np.empty(count, np.int64), pt.deviations(points)
+    change, elapsed, scores, work = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for row in range(count):
+        end = max(end, row + 2)  # which leaves out at least one that may straddle the jump
+        while end <= count and points[end, pt.CLOCK_LAST] < points[row, pt.CLOCK_LAST] + memories:
+            end += 1
+        later[row], change[row] = end, points[end, pt.VALUE] - points[row, pt.VALUE]
+        elapsed[row] = max(points[end, pt.LAST] - points[row, pt.LAST], 1e-9)
+        work[row] = change[row] / elapsed[row]
+    drift = pt.median(work)
+    for row in range(count):
+        error = math.hypot(deviation[later[row]], deviation[row])
+        work[row] = scores[row] = abs(change[row] - drift * elapsed[row]) / error
+    scatter = max(1.0, pt.MAD_TO_SD * pt.median(work))
+    for row in range(count):
+        scores[row] /= scatter
+    return later, change, scores, drift

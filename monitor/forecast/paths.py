@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
+from monitor.base.records import replace
 from monitor.base.types import Floats
+from monitor.identify.deferred import deferred
 
 DRAWS = 400
 GRID = (np.arange(33) / 32) ** 2  # the times of a forecast, as shares of its reach
@@ -45,18 +47,10 @@ class Paths:
 
         `doubt` is the standard error of a limit that is itself estimated, as one relative to the baseline is.
         """
-        threshold = limit + doubt * _LIMIT_ERRORS
-        past = self.values >= threshold if direction > 0 else self.values <= threshold
-        if not past.any():
-            return np.full(past.shape[1], np.inf)
-        after, draws = past.argmax(axis=0), np.arange(past.shape[1])
-        before = np.maximum(after - 1, 0)
-        low, high = self.values[before, draws], self.values[after, draws]
-        share = np.divide(threshold - low, high - low, out=np.zeros(len(low)), where=after > 0)
-        times = self.time[before] + share * (self.time[after] - self.time[before])
-        if self.drifting and self.rate * direction > 0:  # a draw that is past already got there at this rate
-            times = np.where(past[0], self.time[0] - (self.values[0] - threshold) / self.rate, times)
-        return np.sort(np.where(past[after, draws], times, np.inf))
+        rate = float(self.rate) if self.drifting else 0.0
+        times = _passages(self.time, self.values, limit + doubt * _LIMIT_ERRORS, float(direction), rate)
+        times.sort()
+        return times
 
     def fan(self, until: float) -> tuple[Floats, Floats]:
         """At most 25 times up to `until`, and the 5%, 50% and 95% points (columns) at each."""
@@ -68,3 +62,21 @@ class Paths:
             band[-1] += (band[-2] - band[-1]) * (time[-1] - until) / (time[-1] - time[-2])
             time[-1] = until
         return time, band
+
+
+@deferred
+def _passages(time: Floats, values: Floats, thresholds: Floats, direction: float, rate: float) -> Floats:
+    """When each draw first passes its threshold. One that is past it already got there at the `rate`."""
+    times = np.empty(len(thresholds))
+    for draw in range(len(times)):
+        threshold, row = thresholds[draw], 0
+        while row < len(time) and not direction * (values[row, draw] - threshold) >= 0:
+            row += 1
+        if row == len(time):
+            times[draw] = np.inf
+        elif row:
+            low, high = values[row - 1, draw], values[row, draw]
+            times[draw] = time[row - 1] + (threshold - low) / (high - low) * (time[row] - time[row - 1])
+        else:
+            times[draw] = time[0] - ((values[0, draw] - threshold) / rate if rate * direction > 0 else 0.0)
+    return times

@@ -7,10 +7,13 @@ therefore gives no weight to rows that only repeat old information.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from monitor.base.types import Floats, Ints
 from monitor.base.units import DAY
+from monitor.identify.deferred import deferred
 
 # The columns that every table starts with. Times are seconds since 1970 UTC.
 FIRST, LAST, CLOCK_FIRST, CLOCK_LAST, WEIGHT, COUNT = range(6)
@@ -24,6 +27,8 @@ UNRELATED = 4.0  # memories between two estimates whose errors have next to noth
 MAD_TO_SD = 1.4826
 _SPIKE = 5.0  # standard deviations
 _NARROWEST = 0.15  # memories
+_LEAST_WIDTH = 1e-4  # memories; a single estimate has none, and it divides
+_FEWEST = 5  # values, to tell their scatter
 
 
 def new_points(time: Floats, steps: Floats, clock: float, lag: Floats, columns: int) -> Floats:
@@ -40,17 +45,25 @@ def new_points(time: Floats, steps: Floats, clock: float, lag: Floats, columns: 
     return table
 
 
+@deferred
 def merge(table: Floats, starts: Ints) -> Floats:
     """One row for each run of rows that begins at one of `starts`."""
-    known = np.isfinite(table)
-    weights = known * table[:, WEIGHT, None]
-    totals = np.add.reduceat(weights, starts)
-    sums = np.add.reduceat(np.where(known, table, 0.0) * weights, starts)
-    merged = np.divide(sums, totals, out=np.full_like(sums, np.nan), where=totals > 0)
-    ends = np.append(starts[1:], len(table)) - 1
-    for column, rows in ((FIRST, starts), (CLOCK_FIRST, starts), (LAST, ends), (CLOCK_LAST, ends)):
-        merged[:, column] = table[rows, column]
-    merged[:, WEIGHT : COUNT + 1] = np.add.reduceat(table[:, WEIGHT : COUNT + 1], starts)
+    merged = np.empty((len(starts), table.shape[1]))
+    for run in range(len(starts)):
+        first, stop = starts[run], starts[run + 1] if run + 1 < len(starts) else len(table)
+        for column in range(AT, table.shape[1]):
+            total = weight = 0.0
+            for row in range(first, stop):
+                if np.isfinite(table[row, column]):
+                    total += table[row, column] * table[row, WEIGHT]
+                    weight += table[row, WEIGHT]
+            merged[run, column] = total / weight if weight > 0 else np.nan
+        merged[run, FIRST], merged[run, CLOCK_FIRST] = table[first, FIRST], table[first, CLOCK_FIRST]
+        merged[run, LAST], merged[run, CLOCK_LAST] = table[stop - 1, LAST], table[stop - 1, CLOCK_LAST]
+        merged[run, WEIGHT] = merged[run, COUNT] = 0.0
+        for row in range(first, stop):
+            merged[run, WEIGHT] += table[row, WEIGHT]
+            merged[run, COUNT] += table[row, COUNT]
     return merged
 
 
@@ -61,87 +74,161 @@ def middle(values: Floats) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def despike(values: Floats, errors: Floats, ends: bool = True) -> Floats:
+@deferred
+def median(values: Floats) -> float:
+    """`middle` for compiled loops, by Hoare's selection. It reorders the values."""
+    half, low, high = len(values) // 2, 0, len(values) - 1
+    while low < high:
+        pivot, left, right = values[half], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while pivot < values[right]:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        low, high = left if right < half else low, right if half < left else high
+    lower = values[(len(values) - 1) // 2]
+    for place in range((len(values) - 1) // 2):
+        lower = max(lower, values[place])
+    return float(values[half] + lower) / 2
+
+
+@deferred
+def usual_error(table: Floats) -> float:
+    """The median of the errors that are stated; NaN if none is."""
+    known, count = np.empty(len(table)), 0
+    for row in range(len(table)):
+        known[count] = table[row, ERROR]
+        count += np.isfinite(known[count])
+    return median(known[:count]) if count else np.nan
+
+
+@deferred
+def _second(a: float, b: float, c: float) -> float:
+    """The median of three."""
+    return max(min(a, b), min(max(a, b), c))
+
+
+@deferred
+def _scatter(values: Floats) -> float:
+    """The standard deviation of white noise that would give these second differences."""
+    bends = np.empty(len(values) - 2)
+    for k in range(len(bends)):
+        bends[k] = abs(values[k + 2] - 2 * values[k + 1] + values[k])
+    return MAD_TO_SD * median(bends) / math.sqrt(6)
+
+
+@deferred
+def _despike(table: Floats, column: int, ends: bool) -> None:
     """Replace a value or two far from their neighbours by the running median. Steps and ramps pass."""
-    count = len(values)
-    if count < 5:
-        return values
-    smooth = values.copy()
-    smooth[2:-2] = np.sort(values[np.arange(count - 4)[:, None] + np.arange(5)])[:, 2]
-    smooth[1], smooth[-2] = middle(values[:3]), middle(values[-3:])
-    for end, inner, innermost in ((0, 1, 2), (-1, -2, -3)) if ends else ():  # Tukey's rule
-        smooth[end] = sorted([values[end], smooth[inner], 3 * smooth[inner] - 2 * smooth[innermost]])[1]
-    scatter = MAD_TO_SD * middle(np.abs(values[2:] - 2 * values[1:-1] + values[:-2])) / np.sqrt(6)
-    stated = errors[np.isfinite(errors)]
-    allowed = _SPIKE * max(scatter, middle(stated) if len(stated) else 0.0)
-    return np.where(np.abs(values - smooth) > allowed, smooth, values)
+    rows, x, errors = np.empty(len(table), np.int64), np.empty(len(table)), np.empty(len(table))
+    count = stated = 0
+    for row in range(len(table)):
+        if np.isfinite(table[row, column]):
+            rows[count], x[count], errors[stated] = row, table[row, column], table[row, column + 1]
+            count, stated = count + 1, stated + np.isfinite(errors[stated])
+    if count < _FEWEST:
+        return
+    smooth, last = np.empty(count), count - 1
+    for k in range(2, count - 2):  # the least and the greatest of four cannot be the median of five
+        a, b, c, d = x[k - 2], x[k - 1], x[k + 1], x[k + 2]
+        smooth[k] = _second(x[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
+    smooth[1], smooth[last - 1] = _second(x[0], x[1], x[2]), _second(x[last], x[last - 1], x[last - 2])
+    smooth[0], smooth[last] = x[0], x[last]
+    if ends:  # Tukey's rule
+        smooth[0] = _second(x[0], smooth[1], 3 * smooth[1] - 2 * smooth[2])
+        smooth[last] = _second(x[last], smooth[last - 1], 3 * smooth[last - 1] - 2 * smooth[last - 2])
+    allowed = _SPIKE * max(_scatter(x[:count]), median(errors[:stated]) if stated else 0.0)
+    for k in range(count):
+        if abs(x[k] - smooth[k]) > allowed:
+            table[rows[k], column] = smooth[k]
 
 
 def without_wild_rows(table: Floats, columns: int) -> Floats:
     """Despike the rows not yet averaged, in each pair of a value and its error up to column `columns`."""
-    clean = table.copy()
-    fresh = clean[np.flatnonzero(table[:, COUNT] > 1).max(initial=-1) + 1 :]
+    clean, averaged = table.copy(), (table[:, COUNT] > 1).nonzero()[0]
+    fresh = clean[averaged[-1] + 1 :] if len(averaged) else clean
     for column in range(VALUE, columns, 2):
-        known = np.isfinite(fresh[:, column])
-        if known.any():  # most quantities are another tracker's
-            fresh[known, column] = despike(fresh[known, column], fresh[known, column + 1])
+        _despike(fresh, column, True)
     return clean
 
 
 def coarsen(series: Floats, horizon: float, most: int = 44) -> Floats:
     """A few dozen points to fit: finest at the present, each with some news in it, and no spikes."""
     ages = series[-1, LAST] - series[:, LAST]
-    near = max(min(horizon, ages[0]) / 2, 1e-9)
-    cells = (np.log1p(ages / near) * (most / max(np.log1p(ages[0] / near), 1e-9))).astype(int).tolist()
-    clocks = series[:, CLOCK_LAST].tolist()
-    starts, newest = [], len(series) - 1
-    for row in range(newest - 1, -1, -1):
-        if cells[row] != cells[row + 1] and clocks[newest] - clocks[row] >= _NARROWEST:
-            starts.append(row + 1)
-            newest = row
-    points = merge(without_wild_rows(series, series.shape[1]), np.array([0, *reversed(starts)]))
-    values = despike(points[:, VALUE], points[:, ERROR], ends=False)
+    widths = np.log1p(ages / max(min(horizon, ages[0]) / 2, 1e-9))
+    cells = (widths * (most / max(widths[0], 1e-9))).astype(np.int64)
+    clean = without_wild_rows(series, series.shape[1])
+    points = merge(clean, _starts(clean, cells))
+    values = points[:, VALUE].copy()
+    _despike(points, VALUE, False)
     kept: Floats = points[values == points[:, VALUE]]
     return kept
 
 
-def _shrinkage(points: Floats) -> Floats:
-    """The variance of each point's error as a share of a single estimate's."""
-    width = np.maximum(points[:, CLOCK_LAST] - points[:, CLOCK_FIRST], 1e-4)
-    shares: Floats = np.maximum(2 * (width + np.expm1(-width)) / width**2, 1 / points[:, COUNT])
-    return shares
+@deferred
+def _starts(series: Floats, cells: Ints) -> Ints:
+    """The first row of each cell that holds enough news. The others join the next older one."""
+    starts, place, newest = np.empty(len(series), np.int64), len(series) - 1, len(series) - 1
+    for row in range(newest - 1, -1, -1):
+        if (
+            cells[row] != cells[row + 1]
+            and series[newest, CLOCK_LAST] - series[row, CLOCK_LAST] >= _NARROWEST
+        ):
+            starts[place], place, newest = row + 1, place - 1, row
+    starts[place] = 0
+    return starts[place:]
 
 
+@deferred
 def deviations(points: Floats) -> Floats:
-    """The standard deviation of each point's error."""
-    return points[:, ERROR] * np.sqrt(_shrinkage(points))
+    """The standard deviation of each point's error, which averaging makes less than one estimate's."""
+    found = np.empty(len(points))
+    for k in range(len(points)):
+        width = max(points[k, CLOCK_LAST] - points[k, CLOCK_FIRST], _LEAST_WIDTH)
+        share = max(2 * (width + math.expm1(-width)) / (width * width), 1 / points[k, COUNT])
+        found[k] = points[k, ERROR] * math.sqrt(share)
+    return found
 
 
+@deferred
 def covariance(points: Floats) -> Floats:
     """The covariance of the points' errors: averages of a process that forgets as exp(-clock)."""
-    width = np.maximum(points[:, CLOCK_LAST] - points[:, CLOCK_FIRST], 1e-4)
-    reach = points[:, ERROR] * -np.expm1(-width) / width
-    gaps = points[:, CLOCK_FIRST, None] - points[:, CLOCK_LAST]
-    matrix: Floats = np.outer(reach, reach) * np.exp(-np.maximum(np.maximum(gaps, gaps.T), 0.0))
-    np.fill_diagonal(matrix, 1.02 * deviations(points) ** 2)  # the excess keeps it well conditioned
+    matrix, reach, own = np.empty((len(points), len(points))), np.empty(len(points)), deviations(points)
+    for k in range(len(points)):
+        first, last = points[k, CLOCK_FIRST], points[k, CLOCK_LAST]
+        width = max(last - first, _LEAST_WIDTH)
+        reach[k] = points[k, ERROR] * -math.expm1(-width) / width
+        matrix[k, k] = 1.02 * own[k] * own[k]  # the excess keeps it well conditioned
+        for other in range(k):
+            gap = max(max(first - points[other, CLOCK_LAST], points[other, CLOCK_FIRST] - last), 0.0)
+            matrix[k, other] = matrix[other, k] = reach[k] * reach[other] * math.exp(-gap)
     return matrix
 
 
 def with_errors(series: Floats) -> Floats:
     """The same series with a positive error in every row: where none is stated, from the scatter."""
-    values, errors = series[:, VALUE], series[:, ERROR]
-    stated = np.isfinite(errors)
     series = series.copy()
-    if not stated.all():
-        if stated.any():
-            typical = middle(errors[stated])
-        elif len(values) >= 5:
-            typical = MAD_TO_SD * middle(np.abs(np.diff(values, 2))) / np.sqrt(6)
-        else:
-            typical = float(np.ptp(values))
-        series[~stated, ERROR] = typical
-    # Only where the values never change does their size matter, and then only as rounding does.
-    size = max(float(values.max() - values.min()), 1e-7 * abs(float(values[-1]))) or 1.0
-    usual = max(middle(series[:, ERROR]), middle(series[-9:, ERROR]))
-    series[:, ERROR] = np.maximum(series[:, ERROR], max(1e-5 * size, 0.1 * usual))
+    _fill_errors(series)
     return series
+
+
+@deferred
+def _fill_errors(series: Floats) -> None:
+    values, low, high = np.empty(len(series)), np.inf, -np.inf
+    for row in range(len(series)):
+        values[row] = value = series[row, VALUE]
+        low, high = min(low, value), max(high, value)
+    typical = usual_error(series)
+    if np.isnan(typical):
+        typical = _scatter(values) if len(values) >= _FEWEST else high - low
+    for row in range(len(series)):
+        if not np.isfinite(series[row, ERROR]):
+            series[row, ERROR] = typical
+    # Only where the values never change does their size matter, and then only as rounding does.
+    size = max(high - low, 1e-7 * abs(values[-1])) or 1.0
+    least = max(1e-5 * size, 0.1 * max(typical, usual_error(series[-9:])))
+    for row in range(len(series)):
+        series[row, ERROR] = max(series[row, ERROR], least)

@@ -8,11 +8,13 @@ units of s too, so s has a closed form for each (the conjugate prior of the norm
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.base.types import Floats, Ints
+from monitor.identify.deferred import deferred
 
 PRIOR_POINTS = 12.0  # the first estimate of the noise, s = 1, counts as this many points
 LEAST_NOISE = 0.8  # of that estimate: smooth estimates are no proof of small errors
@@ -48,13 +50,7 @@ class Posterior:
         self._basis = basis
         self._y, self._common, self._shapes = (basis.transform @ part for part in (y, common, shapes))
         self._weights = weights = 1.0 / (1.0 + a[:, None] ** 2 * basis.wander)
-        # Scaling X by the priors lets a prior of zero switch a regressor off.
-        scaled = self._common.T * spread[:, :, None]
-        weighted = scaled * weights[:, None, :]
-        root = np.linalg.cholesky(weighted @ scaled.transpose(0, 2, 1) + np.eye(common.shape[1]))
-        inverse = np.linalg.inv(root)
-        projector = inverse @ weighted
-        self._root = spread[:, :, None] * inverse.transpose(0, 2, 1)  # of the covariance of β, given b
+        projector, self._root, volume = _projectors(self._common, weights, spread)
         self._y_part = projector @ self._y
         self._shape_part = (projector.reshape(-1, len(y)) @ self._shapes).reshape(*spread.shape, -1)
         explained = np.einsum("hmk,hmk->hk", self._shape_part, self._shape_part)
@@ -64,8 +60,7 @@ class Posterior:
         squares = np.maximum(misfit[:, None] - self._score**2 / self._precision, 0.0) + PRIOR_POINTS
         count = len(y) + PRIOR_POINTS
         self.variance: Floats = np.maximum(squares / count, LEAST_NOISE**2)  # s²
-        volume = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1) - np.log(weights).sum(axis=1)
-        volume += 2 * basis.log_volume - PRIOR_POINTS
+        volume += 2 * basis.log_volume - PRIOR_POINTS - np.log(weights).sum(axis=1)
         self.log_evidence: Floats = -0.5 * (
             squares / self.variance
             + count * np.log(self.variance)
@@ -75,11 +70,8 @@ class Posterior:
 
     def coefficients(self, rows: Ints, columns: Ints, normals: Floats) -> tuple[Floats, Floats]:
         """β and b for each chosen cell, from rows of standard normals; zeros give the posterior means."""
-        precision = self._precision[rows, columns]
-        normals = normals[:, : 1 + self._y_part.shape[1]] * np.sqrt(self.variance[rows, columns])[:, None]
-        b = self._score[rows, columns] / precision + normals[:, 0] / np.sqrt(precision)
-        left = self._y_part[rows] - self._shape_part[rows, :, columns] * b[:, None] + normals[:, 1:]
-        return np.einsum("dij,dj->di", self._root[rows], left), b
+        parts = self._y_part, self._shape_part, self._root, self._score, self._precision, self.variance
+        return _drawn(*parts, rows, columns, normals[:, : 1 + self._y_part.shape[1]].copy())
 
     def errors(self, rows: Ints, columns: Ints) -> Floats:
         """The expected error of each point, over the chosen cells: what is neither trend nor wander."""
@@ -109,3 +101,64 @@ class Posterior:
             falls.append(fall / float(self.variance[row, column]))
             first += group.shape[1]
         return falls
+
+
+@deferred
+def _projectors(common: Floats, weights: Floats, spread: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each hypothesis: L⁻¹ S Xᵀ W; S L⁻ᵀ, which is a root of the covariance of β given b; and log |L Lᵀ|.
+
+    L Lᵀ = I + S Xᵀ W X S, where S is the diagonal of the priors. So a prior of zero switches a regressor off.
+    """
+    (count, size), hypotheses = common.shape, len(weights)
+    projectors, roots = np.empty((hypotheses, size, count)), np.empty((hypotheses, size, size))
+    volumes, lower = np.empty(hypotheses), np.empty((size, size))
+    for h in range(hypotheses):
+        volumes[h] = 0.0
+        for i in range(size):
+            for k in range(count):
+                projectors[h, i, k] = common[k, i] * spread[h, i] * weights[h, k]
+            for j in range(i + 1):
+                product = 0.0
+                for k in range(count):
+                    product += projectors[h, i, k] * common[k, j]
+                product = product * spread[h, j] + (i == j)
+                for k in range(j):
+                    product -= lower[i, k] * lower[j, k]
+                lower[i, j] = product / lower[j, j] if j < i else math.sqrt(product)
+            volumes[h] += 2 * math.log(lower[i, i])
+            for j in range(i):
+                for k in range(count):
+                    projectors[h, i, k] -= lower[i, j] * projectors[h, j, k]
+            for k in range(count):
+                projectors[h, i, k] /= lower[i, i]
+            for k in range(size):
+                entry = spread[h, i] * (k == i)
+                for j in range(i):
+                    entry -= lower[i, j] * roots[h, k, j]
+                roots[h, k, i] = entry / lower[i, i]
+    return projectors, roots, volumes
+
+
+@deferred
+def _drawn(
+    y_part: Floats,
+    shape_part: Floats,
+    root: Floats,
+    score: Floats,
+    precision: Floats,
+    variance: Floats,
+    rows: Ints,
+    columns: Ints,
+    normals: Floats,
+) -> tuple[Floats, Floats]:
+    size = y_part.shape[1]
+    beta, b = np.zeros((len(rows), size)), np.empty(len(rows))
+    for draw in range(len(rows)):
+        h, k = rows[draw], columns[draw]
+        noise = math.sqrt(variance[h, k])
+        b[draw] = score[h, k] / precision[h, k] + normals[draw, 0] * noise / math.sqrt(precision[h, k])
+        for j in range(size):
+            left = y_part[h, j] - shape_part[h, j, k] * b[draw] + normals[draw, 1 + j] * noise
+            for i in range(size):
+                beta[draw, i] += root[h, i, j] * left
+    return beta, b

@@ -16,6 +16,7 @@ from monitor.forecast.outlook import moment
 from monitor.forecast.records import Limit, Repair
 from monitor.forecast.swings import YEAR
 from monitor.forecast.track import Bound, Track, cycle
+from monitor.identify.deferred import deferred
 
 _SEARCHED_POINTS = 200  # enough to keep the peaks of short cycles months back
 _WORN, _RECOVERED = 1 / 4, 1 / 3  # the least wear and the least recovery, as shares of the way to the limit
@@ -37,7 +38,8 @@ def detect_repairs(
     series = cycle(track.series, max((repair.at.timestamp() for repair in known), default=-math.inf))
     if not len(series):
         return []
-    bounds = [bound for bound in map(track.resolve, limits) if bound and _has_fallen(series, bound)]
+    resolved = filter(None, map(track.resolve, limits))
+    bounds = [bound for bound in resolved if _has_fallen(series, bound.direction, float(bound.threshold))]
     if not bounds:  # which spares most assets the search
         return []
     points = pt.coarsen(series, horizon, _SEARCHED_POINTS)
@@ -73,9 +75,15 @@ def _time_of(series: Floats, points: Floats, jump: Jump, bound: Bound) -> float:
     return float(rows[worn, pt.LAST].max(initial=first))
 
 
-def _has_fallen(series: Floats, bound: Bound) -> bool:
-    levels = bound.direction * series[:, pt.VALUE]
-    return _deepest_fall(levels) > _RECOVERED * (bound.direction * bound.threshold - float(levels.min()))
+@deferred
+def _has_fallen(series: Floats, direction: float, threshold: float) -> bool:
+    """Whether the quantity has ever come back from the limit as far as a repair would take it."""
+    lowest, highest, fall = math.inf, -math.inf, 0.0
+    for row in range(len(series)):
+        level = direction * series[row, pt.VALUE]
+        lowest, highest = min(lowest, level), max(highest, level)
+        fall = max(fall, highest - level)
+    return fall > _RECOVERED * (direction * threshold - lowest)
 
 
 def _deepest_fall(levels: Floats) -> float:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
 from monitor.forecast.track import Bound
+from monitor.identify.deferred import deferred
 
 _CHANCE = 2.5  # standard errors by which a mean may stray
 _NEGLIGIBLE = 0.03  # of the margin: at that pace the limit is further off than any date that is given
@@ -20,15 +21,30 @@ def steady_band(series: Floats, bound: Bound, scale: float) -> tuple[float, floa
     This is a CUSUM test: the mean of the newest k rows is set against the mean of the others, for every k.
     Errors that correlate as exp(-clock) leave a mean over w memories a variance of about σ² / (1 + w / 2).
     """
-    values, weights = series[::-1, pt.VALUE], series[::-1, pt.WEIGHT]
-    held, sums = weights.cumsum(), (weights * values).cumsum()
-    error, level = pt.middle(series[:, pt.ERROR]), float(sums[-1] / held[-1])
-    left = bound.direction * (bound.threshold - level)
-    if left < max(_FAR * bound.margin, _CLEAR * error):
-        return None
-    newer, older = held[:-1], np.maximum(held[-1] - held[:-1], 1e-12)
-    change = (sums[:-1] - level * newer) * (1 / newer + 1 / older)
-    allowed = (2 * (_CHANCE * error) ** 2) * (1 / (2 + newer) + 1 / (2 + older))
-    if (change**2 > np.maximum(allowed, (_NEGLIGIBLE * min(left, scale)) ** 2)).any():
-        return None
-    return level, float(np.sqrt((weights @ (values - level) ** 2) / held[-1]))
+    found = _band(series, float(bound.threshold), bound.direction, float(bound.margin), float(scale))
+    return None if math.isnan(found[0]) else found
+
+
+@deferred
+def _band(
+    series: Floats, threshold: float, direction: float, margin: float, scale: float
+) -> tuple[float, float]:
+    held = total = 0.0
+    for row in range(len(series) - 1, -1, -1):
+        held += series[row, pt.WEIGHT]
+        total += series[row, pt.WEIGHT] * series[row, pt.VALUE]
+    error, level = pt.usual_error(series), total / held
+    left = direction * (threshold - level)
+    if left < max(_FAR * margin, _CLEAR * error):
+        return math.nan, math.nan
+    chance, negligible = _CHANCE * error, _NEGLIGIBLE * min(left, scale)
+    newer = excess = squares = 0.0
+    for row in range(len(series) - 1, -1, -1):
+        weight, departure = series[row, pt.WEIGHT], series[row, pt.VALUE] - level
+        newer, excess = newer + weight, excess + weight * departure
+        squares += weight * departure * departure
+        older = max(held - newer, 1e-12)
+        allowed = chance * math.sqrt(2 / (2 + newer) + 2 / (2 + older))
+        if row and abs(excess * (1 / newer + 1 / older)) > max(allowed, negligible):
+            return math.nan, math.nan
+    return level, math.sqrt(squares / held)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from monitor.base.types import Floats, Ints
+from monitor.base.types import Flags, Floats, Ints
 from monitor.base.units import HOUR, SECOND
+from monitor.identify.deferred import deferred
 from monitor.identify.tracking import Samples
 
 HOUR_NS = int(HOUR) * SECOND
@@ -16,7 +17,7 @@ _SPARSE = 2 * HOUR_NS  # between samples so far apart, a filled-in value is a gu
 # SEEN samples have an output, OFF ones are excluded by `running`, and the COUNT others have every signal.
 END, SEEN, OFF, COUNT = range(4)
 LOW_INPUT, LOW_OUTPUT, HIGH_INPUT, HIGH_OUTPUT, SETPOINT = range(4, 9)
-SIGNALS = 9  # then each signal's mean, each one's first value, and each one's last
+_SIGNALS = 9  # then each signal's mean, each one's first value, and each one's last
 
 INPUT, OUTPUT, CONDITIONS = 0, 1, 2  # the order of the signals
 
@@ -37,8 +38,8 @@ def lasts(hours: Floats) -> Floats:
 
 
 def _part(hours: Floats, number: int) -> Floats:
-    width = (hours.shape[1] - SIGNALS) // 3
-    return hours[:, SIGNALS + number * width : SIGNALS + (number + 1) * width]
+    width = (hours.shape[1] - _SIGNALS) // 3
+    return hours[:, _SIGNALS + number * width : _SIGNALS + (number + 1) * width]
 
 
 def days(hours: Floats) -> Ints:
@@ -56,8 +57,6 @@ def extended(hours: Floats, samples: Samples) -> Floats:
 
     Where no sample of an hour is usable, its signals are NaN.
     """
-    from monitor.identify.balance.loops import add_samples
-
     if samples.step < HOUR_NS:
         ends = np.arange(-(-samples.start // HOUR_NS), -(-samples.last // HOUR_NS) + 1)
     else:
@@ -73,10 +72,47 @@ def extended(hours: Floats, samples: Samples) -> Floats:
         always if samples.recorded is None or samples.step <= _SPARSE else samples.recorded.astype(bool)
     )
 
-    more = np.full((len(ends), SIGNALS + 3 * (len(signals) - 1)), np.nan)
+    more = np.full((len(ends), _SIGNALS + 3 * (len(signals) - 1)), np.nan)
     more[:, END], more[:, SEEN:LOW_INPUT] = ends, 0
     if len(hours) and hours[-1, END] == ends[0]:
         hours, more[0] = hours[:-1], hours[-1]
-    add_samples(more, stops, signals, running, believed)
+    _add(more, stops, signals, running, believed)
     more = more[more[:, SEEN] > 0]
     return np.concatenate([hours, more]) if len(hours) else more
+
+
+@deferred
+def _add(hours: Floats, stops: Ints, signals: Floats, running: Flags, believed: Flags) -> None:
+    """Add to each hour its samples, which end at its stop. The setpoint is the last of the signals.
+
+    The means are recursive, so an hour comes out the same to the last bit wherever it was cut.
+    """
+    width, start = len(signals) - 1, 0
+    for row in range(len(hours)):
+        hour = hours[row]
+        for k in range(start, stops[row]):
+            if not np.isfinite(signals[OUTPUT, k]):
+                continue
+            hour[SEEN] += 1
+            hour[OFF] += not running[k]
+            usable = running[k] and believed[k]
+            for signal in range(width):
+                usable &= np.isfinite(signals[signal, k])
+            if not usable:
+                continue
+            if not hour[COUNT]:
+                hour[SETPOINT] = signals[width, k]
+                for signal in range(width):
+                    hour[_SIGNALS + signal] = hour[_SIGNALS + width + signal] = signals[signal, k]
+                for signal in range(CONDITIONS):
+                    hour[LOW_INPUT + signal] = hour[HIGH_INPUT + signal] = signals[signal, k]
+            hour[COUNT] += 1
+            gain = 1 / hour[COUNT]
+            hour[SETPOINT] += gain * (signals[width, k] - hour[SETPOINT])
+            for signal in range(width):
+                hour[_SIGNALS + signal] += gain * (signals[signal, k] - hour[_SIGNALS + signal])
+                hour[_SIGNALS + 2 * width + signal] = signals[signal, k]
+            for signal in range(CONDITIONS):
+                hour[LOW_INPUT + signal] = min(hour[LOW_INPUT + signal], signals[signal, k])
+                hour[HIGH_INPUT + signal] = max(hour[HIGH_INPUT + signal], signals[signal, k])
+        start = stops[row]
