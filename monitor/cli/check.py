@@ -27,7 +27,7 @@ def check(
 ) -> None:
     """Validate the configuration, and try each source, tag, the database and the mail server."""
     from monitor.config.load import ConfigError, load
-    from monitor.runtime.check import Finding
+    from monitor.runtime.check import PAST_DATA, Finding
     from monitor.runtime.check import check as try_everything
 
     try:
@@ -49,7 +49,11 @@ def check(
     problems = sum(finding.result == "problem" for finding in findings)
     if as_json:
         print_json({"ok": not problems, "findings": [asdict(finding) for finding in findings]})
+    elif problems:
+        say(f"\n{problems} problem{'s' * (problems != 1)} to put right.")
+    elif sum(finding.message.endswith(PAST_DATA) for finding in findings) == len(settings.assets) > 0:
+        say("\nReady to replay. A scan would find all the data out of date.")
     else:
-        say(f"\n{problems} problem{'s' * (problems != 1)} to put right." if problems else "\nReady to scan.")
+        say("\nReady to scan.")
     if problems:
         raise typer.Exit(status)

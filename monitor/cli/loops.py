@@ -48,3 +48,4 @@ def show(found: dict[str, list[Row]], in_detail: bool) -> None:
         say()
         cells = ([row["asset"], str(row["score"]), row["troubles"]] for row in worst)
         print_table(["Loop" if in_detail else "Worst loops", "Score", "Over the last week"], cells)
+        say(words.SCORE)

@@ -22,6 +22,7 @@ from monitor.cli.progress import progress_bar
 from monitor.cli.scan import as_data, finish, headline
 
 if TYPE_CHECKING:
+    from monitor.alerts.alert import Alert
     from monitor.alerts.score import Verdict
     from monitor.config.settings import Settings
     from monitor.runtime.advice import Advice
@@ -120,9 +121,12 @@ def _print_verdicts(verdicts: list[tuple[str, Verdict]], zone: tzinfo) -> None:
     from monitor.base.units import format_date
     from monitor.report import words
 
-    if not verdicts:
-        say("No alert was raised.")
-        return
+    # Gaps that came and went would bury the faults.
+    gaps: dict[str, list[Alert]] = {}
+    for name, verdict in verdicts:
+        if verdict.outcome == "data" and verdict.alert.resolved_at:
+            gaps.setdefault(name, []).append(verdict.alert)
+    verdicts = [(name, verdict) for name, verdict in verdicts if verdict.alert not in gaps.get(name, ())]
 
     def cells(name: str, verdict: Verdict) -> list[str]:
         alert = verdict.alert
@@ -130,12 +134,27 @@ def _print_verdicts(verdicts: list[tuple[str, Verdict]], zone: tzinfo) -> None:
         label = words.alert_look(alert).label + about
         return [name, format_date(alert.raised_at, zone), label, _sequel(verdict, zone)]
 
-    print_table(["Asset", "Raised", "Alert", "What followed"], (cells(*judged) for judged in verdicts))
+    if verdicts:
+        print_table(["Asset", "Raised", "Alert", "What followed"], (cells(*judged) for judged in verdicts))
+    else:
+        say("No fault alert was raised." if gaps else "No alert was raised.")
     if any(verdict.relative_accuracy is not None for _, verdict in verdicts):
-        say(
-            "\nAccuracy: 100% less the first forecast's error, as a share of the life that remained.\n"
-            f"Alpha-lambda: whether that error was within {ALPHA:.0%} half way to the crossing."
-        )
+        say("\nAccuracy: 100% less the first forecast's error, as a share of the life that remained.")
+    if any(verdict.alpha_lambda is not None for _, verdict in verdicts):
+        say(f"Alpha-lambda: whether that error was within {ALPHA:.0%} half way to the crossing.")
+    if gaps:
+        say("\n" + "\n".join(_gaps(name, alerts, zone) for name, alerts in gaps.items()))
+
+
+def _gaps(name: str, alerts: list[Alert], zone: tzinfo) -> str:
+    from monitor.base.units import format_date
+
+    longest = max(alerts, key=lambda alert: (alert.resolved_at or alert.raised_at) - alert.raised_at)
+    first, last = (
+        format_date(day or longest.raised_at, zone) for day in (longest.raised_at, longest.resolved_at)
+    )
+    spells = f"{len(alerts)} times, the longest " * (len(alerts) > 1)
+    return f"{name} was blind {spells}from {first} to {last}. {longest.message}"
 
 
 def _sequel(verdict: Verdict, zone: tzinfo) -> str:
@@ -146,7 +165,8 @@ def _sequel(verdict: Verdict, zone: tzinfo) -> str:
     alert = verdict.alert
     if verdict.crossed_at and verdict.lead_time is not None:
         text = f"Crossed {format_date(verdict.crossed_at, zone)}"
-        text += f", after {format_duration(max(verdict.lead_time, 0), 2)} of warning."
+        warned = format_duration(verdict.lead_time, 2) if verdict.lead_time > 0 else ""
+        text += f", after {warned} of warning." if warned else ", before any warning."
         if verdict.relative_accuracy is not None:
             text += f" Accuracy {verdict.relative_accuracy:.0%}."
         if verdict.alpha_lambda is not None:
@@ -158,5 +178,7 @@ def _sequel(verdict: Verdict, zone: tzinfo) -> str:
     if alert.resolved_at:
         return f"{opening}Resolved {format_date(alert.resolved_at, zone)}: {words.resolution(alert)}."
     if verdict.outcome == "pending" and alert.crossing:
+        if alert.crossing <= alert.raised_at:
+            return "Still open; by its trend it is at the limit now."
         return f"Still open; expected about {format_date(alert.crossing, zone)}."
     return f"{opening}Still open."

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.base.errors import SourceError, UsageError, suggestion
-from monitor.base.units import DAY, SECOND, format_count, format_date, from_ns
+from monitor.base.units import DAY, SECOND, format_count, format_date, format_names, from_ns
 from monitor.cli.common import print_json, print_table, say, site_flags, tell
 from monitor.cli.inspect import survey_file, zone_option
 from monitor.cli.progress import progress_bar
@@ -22,12 +22,16 @@ from monitor.config.load import load
 from monitor.config.starter import Origin, render, render_assets
 from monitor.historian.base import Source
 from monitor.historian.files.survey import Survey
-from monitor.identify.survey.loop import Loop
+from monitor.identify.survey.loop import UNDIRECTED, UNSEEN, Loop
 from monitor.identify.survey.names import asset_name, pair_loops, with_distinct_names
 from monitor.runtime.discover import MOST_TAGS, as_loop, discover, listed, matching, opened
 
 _LISTED = 12
 _ROWS = 40  # assets shown on the screen
+_DOUBTS = {
+    UNDIRECTED: "The data does not show which tag drives the other. Swap input and output if need be.",
+    UNSEEN: "Paired by name alone. The data shows no loop here, so it may be out of use or broken.",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -151,7 +155,7 @@ def _tell(
     for note in notes:
         tell(f"Note: {note}", "yellow")
     if not loops:
-        say(f"{done} no assets: neither the names nor the data show a loop among the tags that are free:")
+        say(f"{done} no assets: neither the names nor the data show a loop among these tags:")
         say("\n".join([*(f"  {tag}" for tag in tags[:_LISTED]), *["  ..."] * (len(tags) > _LISTED)]))
         force = " --force" * done.startswith("Wrote")
         say(
@@ -167,6 +171,17 @@ def _tell(
         say(f"... and {len(loops) - _ROWS:,} more.")
     if any(loop.evidence for loop in loops):
         say(f"\n(?) marks a guess. {request.config} gives the evidence: check each against the plant.")
+    for doubt, text in _DOUBTS.items():
+        if names := [
+            loop.name for loop in loops if doubt in loop.evidence.get("input", {}).get(loop.input, "")
+        ]:
+            say(f"{format_names(names, _LISTED)}: {text}")
+    used = {tag for loop in loops for tag in loop.tags}
+    if not request.pair and (spare := [tag for tag in tags if tag not in used]):
+        say(
+            f"Not used: {format_names(spare, _LISTED)}. The data cannot show a loop whose input never moves, "
+            "so add any such loop yourself."
+        )
     return True
 
 

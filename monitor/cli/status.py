@@ -71,18 +71,33 @@ def status(
         alerts = [(name, alert) for name, alert in alerts if name in settings.assets]
         latest = {name: queries.outlooks(store, name, latest=True) for name in dict(alerts)}
         detail = _detail(store, asset) if asset else {}
+        ramping = {row["asset"] for row in rows if not as_json and _ramps(store, row)}
     if as_json:
         listed = [{"asset": name, **asdict(alert)} for name, alert in alerts]
         answer = {"assets": rows, "alerts": listed, "last_scan": last and asdict(last), "warnings": warnings}
         print_json(answer | ranked | detail)
         return
     unscanned = [name for name in settings.assets if asset in (None, name) and name not in stored]
-    _print_fleet(rows, unscanned, [(name, restated(a, latest[name])) for name, a in alerts], settings.zone)
+    _print_fleet(
+        rows, ramping, unscanned, [(name, restated(a, latest[name])) for name, a in alerts], settings.zone
+    )
     loops.show(ranked, in_detail=bool(asset))
     if detail:
         _print_detail(detail, settings.zone)
+    if warnings:
+        tell("")
     for warning in warnings:
         tell(f"Warning: {warning}", "yellow")
+
+
+def _ramps(store: Store, row: Row) -> bool:
+    """Whether the asset's gain is a rate, as that of a level is."""
+    from monitor.store import queries
+
+    if row["gain"] is None or row["time_constant"] is not None:
+        return False
+    latest = queries.estimates(store, row["asset"], row["estimate_time"], row["estimate_time"])
+    return any("integrating" in (estimate["note"] or "").split(",") for estimate in latest)
 
 
 def _warnings(store: Store, settings: Settings, stored: set[str]) -> list[str]:
@@ -117,7 +132,11 @@ def _warnings(store: Store, settings: Settings, stored: set[str]) -> list[str]:
 
 
 def _print_fleet(
-    rows: list[Row], unscanned: list[str], alerts: Sequence[tuple[str, Alert]], zone: tzinfo
+    rows: list[Row],
+    ramping: set[str],
+    unscanned: list[str],
+    alerts: Sequence[tuple[str, Alert]],
+    zone: tzinfo,
 ) -> None:
     from monitor.base.units import format_duration, format_number, format_relative, format_time
     from monitor.report import correction, words
@@ -129,12 +148,13 @@ def _print_fleet(
         raised.setdefault(name, []).append(alert)
 
     def cells(row: Row) -> list[str | Text]:
-        look, estimated = words.look(row["as_of"] and row["condition"]), row["estimate_time"]
+        limitless, estimated = words.passes_no_limit(raised.get(row["asset"], ())), row["estimate_time"]
+        look = words.look(row["as_of"] and row["condition"], limitless)
         return [
             row["asset"],
             Text(f"{look.mark} {look.label}", _STYLES.get(row["condition"], "")),
-            "-" if words.passes_no_limit(raised.get(row["asset"], ())) else _crossing(row, as_of, zone),
-            format_number(row["gain"]),
+            "-" if limitless else _crossing(row, as_of, zone),
+            format_number(row["gain"]) + " per s" * (row["asset"] in ramping),
             format_duration(row["time_constant"]),
             format_relative(estimated, as_of) if estimated else "-",
         ]

@@ -13,6 +13,8 @@ from monitor.forecast.records import Outlook, is_past
 from monitor.notify.parts import Story
 from monitor.report import words
 
+_SUSPECTS = " Common causes of such a change are "
+
 
 def with_context(asset: str, story: Story, notice: Notice, zone: tzinfo) -> Story:
     """The story of a fault, told for what it is."""
@@ -31,9 +33,8 @@ def with_cause(story: Story, notice: Notice) -> Story:
     """The story with the part that has changed, the evidence, and what to check."""
     if not notice.cause:
         return story
-    return replace(
-        story, paragraphs=(*story.paragraphs, notice.cause), advice=f"{story.advice} {notice.check}"
-    )
+    action, _, _ = story.advice.partition(_SUSPECTS)  # what to check takes the place of the common causes
+    return replace(story, paragraphs=(*story.paragraphs, notice.cause), advice=f"{action} {notice.check}")
 
 
 def _along(outlook: Outlook, zone: tzinfo) -> str:
@@ -66,7 +67,7 @@ def _better(asset: str, story: Story, notice: Notice, outlook: Outlook, zone: tz
     label = words.quantity_name(outlook.quantity, outlook.phase)
     way = "higher" if abs(outlook.value or 0) > abs(outlook.baseline or 0) else "lower"
     past = notice.alert.kind == "exceeded"
-    _, _, suspects = story.advice.partition(" Common causes of such a change are ")
+    _, _, suspects = story.advice.partition(_SUSPECTS)
     reach = "by more than its limit allows" if past else "and is heading for its limit"
     return replace(
         story,

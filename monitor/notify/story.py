@@ -138,6 +138,12 @@ def _fault(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
             paragraphs.append(
                 f"The chance that it is truly past the limit is {words.chance(outlook.beyond)}."
             )
+        elif outlook and facts and not alert.unstable:
+            headline = f"{opening} has been past its limit."
+            paragraphs.append(
+                f"The alert was raised on {format_date(alert.raised_at, zone)}. The latest estimate is back "
+                "inside the limit, but not yet clearly enough to close it."
+            )
         elif facts:  # the alert rests on something other than these figures, such as instability
             paragraphs.insert(0, alert.message)
     elif outlook and outlook.crossing and not words.ahead(outlook):

@@ -62,6 +62,7 @@ def asset_page(store: Store, settings: Settings, evidence: Evidence) -> str:
         name=evidence.name,
         asset=asset,
         condition=summary.condition if summary else "unscanned",
+        look=words.look(summary.condition if summary else None, words.passes_no_limit(open_alerts)),
         scanned=format_time(summary.as_of, zone) if summary else "",
         reason=_reason(evidence, zone),
         failure=summary.failure if summary and (summary.failure or "") not in summary.reason else None,
@@ -162,7 +163,7 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
     )
     facts.append(("Learnt from", outlook.learnt_from or "-"))
     facts.append(("Batches left", words.batches_left(outlook) or "-"))
-    facts.append((f"Chance within {format_duration(horizon)}", words.chance(outlook.probability)))
+    facts.append((f"Chance within {format_duration(horizon)}", words.chance_of_crossing(outlook)))
     return [fact for fact in facts if fact[1] != "-"]
 
 
@@ -174,7 +175,7 @@ def _limit(outlook: Outlook, zone: tzinfo) -> dict[str, str]:
         "limit": f"{format_quantity(outlook.quantity, outlook.threshold)} ({outlook.side})",
         "crossing": words.crossing(outlook, zone),
         "remark": words.interval(outlook, zone) or words.sentence(outlook.note),
-        "chance": words.chance(outlook.probability),
+        "chance": words.chance_of_crossing(outlook),
     }
 
 

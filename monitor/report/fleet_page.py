@@ -49,6 +49,12 @@ class Line:
     spark: Sparkline | None = None
     score: int = 0  # of its troubles as a loop
     troubles: str = ""
+    limitless: bool = False  # its fault rests on no limit
+
+    @property
+    def look(self) -> words.Look:
+        """How its condition is shown."""
+        return words.look(self.condition, self.limitless)
 
 
 def line_of(evidence: Evidence, zone: tzinfo) -> Line:
@@ -72,12 +78,13 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         remark=summary.reason,
         score=loops.score(loop),
         troubles=loops.trouble_words(loop),
+        limitless=words.passes_no_limit(open_alerts),
     )
     # The last figures of an asset that is out of sight would pass for its present state.
     blind = any(alert.kind == "data" and not alert.quantity for alert in open_alerts)
     hidden = summary.condition in ("failed", "commissioning") or (summary.condition == "blind" and blind)
     # Nor must a limit stand in the place of a fault that has nothing to do with it.
-    if not risk or risk.value is None or hidden or words.passes_no_limit(open_alerts):
+    if not risk or risk.value is None or hidden or line.limitless:
         return line
     unexplained = summary.condition == "exceeded" and not is_past(risk)
     trace = evidence.trace_of(risk)
@@ -115,6 +122,7 @@ def fleet_page(store: Store, settings: Settings, lines: list[Line]) -> str:
         headline=_headline(found),
         counts=counts,
         rows=[_row(line, as_of) for line in lines],
+        scoring=words.SCORE,
         worst=[(line, page_path(line.name)) for line in worst[: loops.WORST]],
         spark=sparkline,
         record=score.record(sequels, settings.zone, named=True),

@@ -16,6 +16,9 @@ from monitor.forecast.records import Outlook, is_past
 
 BAND = 1.645  # standard errors in half of a 90% band, so that every band and interval means the same
 _MOST_NAMED = 5
+SCORE = (
+    "Each trouble adds up to 100 to the score. At a stop means that the input is fully shut or fully open."
+)
 
 _FROM_NOTHING = ("stiction", "cycle_amplitude")  # they start near zero, so a share of that says nothing
 
@@ -55,9 +58,13 @@ _RESOLUTIONS = {
 _NO_DATE = {"no_trend": "No trend", "too_little_history": "Too little history", "not_tracked": "Not tracked"}
 
 
-def look(condition: str | None) -> Look:
-    """How to show a condition; None stands for an asset that has not been scanned."""
-    return CONDITIONS.get(condition or "", UNSCANNED)
+def look(condition: str | None, limitless: bool = False) -> Look:
+    """How to show a condition; None stands for an asset that has not been scanned.
+
+    `limitless` is what `passes_no_limit` says of its open alerts.
+    """
+    found = CONDITIONS.get(condition or "", UNSCANNED)
+    return replace(found, label="Fault") if limitless and condition == "exceeded" else found
 
 
 def urgency(condition: str | None, crossing: datetime | None = None) -> tuple[float, float]:
@@ -148,6 +155,11 @@ def chance(probability: float | None) -> str:
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
+def chance_of_crossing(outlook: Outlook) -> str:
+    """Within the horizon. A quantity that is no longer tracked has none, whatever its old trend says."""
+    return chance(None if outlook.status == "not_tracked" else outlook.probability)
+
+
 def when(moment: datetime, outlook: Outlook, zone: tzinfo) -> str:
     """A forecast date, with the hour only where the whole forecast spans less than two days."""
     last = outlook.crossing_latest
@@ -204,8 +216,7 @@ def ending(alert: Alert) -> str:
 
 def alert_look(alert: Alert) -> Look:
     """How to show an alert's kind."""
-    found = CONDITIONS["blind" if alert.kind == "data" else alert.kind]
-    return replace(found, label="Fault") if alert.quantity in FINDINGS else found
+    return look("blind" if alert.kind == "data" else alert.kind, alert.quantity in FINDINGS)
 
 
 def passes_no_limit(open_alerts: Iterable[Alert]) -> bool:

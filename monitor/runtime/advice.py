@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from statistics import correlation, median
 
 from monitor.base.errors import SourceError
 from monitor.config.asset import Asset
 from monitor.config.settings import Settings
 from monitor.config.starter import toml
 from monitor.forecast.records import Outlook
+from monitor.identify.status import STATUSES
 from monitor.identify.survey.loop import Loop
 from monitor.runtime.discover import MOST_TAGS, as_loop, discover, listed, opened
 from monitor.step.outcome import Summary
@@ -20,14 +25,18 @@ from monitor.store.database import Store
 log = logging.getLogger(__name__)
 
 _UNSEEN = "Not watched: "  # begins a key of the summary; its text is a cause, and may go on with a remedy
-_LIMIT = (
-    "Set `limits.residual.max` or `limits.residual.min`, in the output's units. No limit applies to what is "
-    "watched, so no date can be forecast."
-)
+_SET = "Set `limits.residual.max` or `limits.residual.min`, in the output's units"
+_HOW_FAR = "`monitor history ASSET --daily` shows how far the residual wanders by itself."
+_LIMIT = f"{_SET}. No limit applies to what is watched, so no date can be forecast. {_HOW_FAR}"
 _BALANCE_LIMIT = (
-    "Set `limits.residual.max` or `limits.residual.min`, in the output's units, to be told when the output "
-    "settles higher or lower than it did. That replaces the default limits, so write out those too."
+    f"{_SET}, to be told when the output settles higher or lower than it did. That replaces the default "
+    f"limits, so write out those too. {_HOW_FAR}"
 )
+_INSPECT = (
+    "Look at the equipment, and check that these are its tags. A dead actuator or sensor looks like this."
+)
+_TOGETHER = 0.7  # the correlation of two residuals at which half of their swings are shared
+_MONTH = 30  # days that both have a residual
 
 
 @dataclass(frozen=True)
@@ -47,10 +56,54 @@ def advise(store: Store, settings: Settings, progress: Callable[[float], None]) 
     for source in settings.sources:
         assets = {name: asset for name in summaries if (asset := settings.assets[name]).source == source}
         loops |= {loop.name: loop for loop in _surveyed(settings, source, assets, progress)}
+    neighbours = _neighbours(store, {name: settings.assets[name] for name in summaries})
     return {
-        name: _advice(summary, queries.outlooks(store, name, latest=True), loops.get(name))
+        name: _advice(
+            summary, queries.outlooks(store, name, latest=True), loops.get(name), neighbours.get(name, "")
+        )
         for name, summary in summaries.items()
     }
+
+
+def _neighbours(store: Store, assets: dict[str, Asset]) -> dict[str, str]:
+    """Where two outputs of one input wander together, as two bearings do, that is weather and not wear.
+
+    A limit on either residual would be crossed each summer. Only the user can choose to compare them.
+    """
+    fellows = defaultdict[tuple[str, str], list[str]](list)
+    for name, asset in assets.items():
+        fellows[asset.source, asset.input].append(name)
+    changes = {}
+    for names in (names for names in fellows.values() if len(names) > 1):
+        residuals = {name: _residuals(store, name) for name in names}
+        for name in names:
+            outputs = {assets[other].output: other for other in names}
+            if not outputs.keys().isdisjoint(assets[name].disturbances):
+                continue
+            del outputs[assets[name].output]
+            alike = {tag: _correlation(residuals[name], residuals[other]) for tag, other in outputs.items()}
+            if alike and alike[tag := max(alike, key=alike.__getitem__)] > _TOGETHER:
+                changes[name] = (
+                    f"Add {toml(tag)} to `disturbances`, to compare the two. They share "
+                    f"{alike[tag] ** 2:.0%} of their residuals' daily swings, which is probably weather "
+                    "or load. A fault of both at once would then be hidden."
+                )
+    return changes
+
+
+def _residuals(store: Store, name: str) -> dict[date, float]:
+    days = queries.days(store, name)
+    return {day["time"].date(): day["residual"] for day in days if day["residual"] is not None}
+
+
+def _correlation(one: dict[date, float], other: dict[date, float]) -> float:
+    """Of the daily changes, which two trends cannot fake; in the median month, which a fault cannot spoil."""
+    days, found = sorted(one.keys() & other.keys()), []
+    for start in range(0, len(days) - _MONTH + 1, _MONTH):
+        steps = list(pairwise(days[start : start + _MONTH]))
+        series = [[values[day] - values[before] for before, day in steps] for values in (one, other)]
+        found.append(correlation(*series) if all(len(set(changes)) > 1 for changes in series) else 0.0)
+    return median(found or [0.0])
 
 
 def _surveyed(
@@ -74,7 +127,7 @@ def _surveyed(
         return []
 
 
-def _advice(summary: Summary, outlooks: Sequence[Outlook], loop: Loop | None) -> Advice:
+def _advice(summary: Summary, outlooks: Sequence[Outlook], loop: Loop | None, neighbour: str = "") -> Advice:
     watched = summary.model.get("Watched", "")
     missing = {
         key.removeprefix(_UNSEEN): text.partition(". ")
@@ -84,14 +137,23 @@ def _advice(summary: Summary, outlooks: Sequence[Outlook], loop: Loop | None) ->
     limited = any(outlook.status != "not_tracked" and outlook.value is not None for outlook in outlooks)
     balanced = any(outlook.quantity in ("effort", "residual") for outlook in outlooks)
     defaults = all(outlook.optional for outlook in outlooks)  # who has set limits has chosen among them
+    causes = {part: cause for part, (cause, _, _) in missing.items()}
+    for outlook in outlooks if "dynamics" in watched else ():  # a quick loop has a gain, and no more
+        if outlook.quantity == "time_constant" and outlook.status == "not_tracked" and outlook.note:
+            causes["the time constant"] = outlook.note
+    dead = (
+        "dynamics" not in watched and "balance" not in watched and STATUSES["no_response"] in causes.values()
+    )
     changes = [  # the most helpful first
+        neighbour,
         _LIMIT if "residual" in watched and "dynamics" not in watched and not limited else "",
         *(_additions(loop) if loop else ()),
+        _INSPECT * dead,
         *(f"{remedy}." for _, _, remedy in missing.values() if remedy),
         _BALANCE_LIMIT if "residual" in watched and defaults and not balanced else "",
     ]
-    causes = "; ".join(f"{part}, because {cause}" for part, (cause, _, _) in missing.items())
-    return Advice(watched, causes, next(filter(None, changes), ""))
+    unwatched = "; ".join(f"{part}, because {cause}" for part, cause in causes.items())
+    return Advice(watched, unwatched, next(filter(None, changes), ""))
 
 
 def _additions(loop: Loop) -> list[str]:

@@ -27,6 +27,8 @@ from monitor.runtime.doubts import doubt_about
 from monitor.runtime.guard import HungError, guarded
 from monitor.store.database import probe_store
 
+PAST_DATA = "For past data, use `monitor replay`."
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -155,6 +157,6 @@ def _asset(settings: Settings, source: Source, subject: str, asset: Asset) -> li
     if doubt:
         return [Finding(subject, "warning", f"{summary}, but {doubt}")]
     if (now - last).total_seconds() > 2 * DAY + asset.delay:
-        message = f"{summary} ({format_relative(last, now)}). For past data, use `monitor replay`."
+        message = f"{summary} ({format_relative(last, now)}). {PAST_DATA}"
         return [Finding(subject, "warning", message)]
     return [Finding(subject, "ok", f"{summary}.")]

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from monitor.config.load import load
 from monitor.identify.survey.names import pair_loops
-from tests.identify.survey.site import ROWS, controlled, open_loop
+from tests.identify.survey.site import ROWS, bare, controlled, open_loop
 
 CONFIG = Path("monitor.toml")
 
@@ -137,7 +137,7 @@ def test_the_next_step_suits_a_short_old_export_and_names_the_configuration(moni
 
 
 def plant(**units):
-    """Each unit's tags as UNIT.t0, UNIT.t1 and so on: op, pv, sp, load, twin, stem, after, run, mode."""
+    """Each unit's tags as UNIT.t0, UNIT.t1, ...: op, pv, sp, load, twin, stem, after, steam, run, mode."""
     columns = {
         f"{name}.t{n}": values for name, unit in units.items() for n, values in enumerate(unit.values())
     }
@@ -216,3 +216,12 @@ def test_slips_with_a_source_are_explained(monitor, historian, arguments, remedy
     CONFIG.write_text(historian, "utf-8")
     answer = monitor("init", *arguments)
     assert (answer.returncode, remedy in " ".join(answer.stderr.split())) == (2, True)
+
+
+def test_the_screen_names_a_pair_that_rests_on_its_names_and_the_tags_that_are_not_used(monitor, export):
+    boxes = {f"Box{n}": bare(n) for n in (1, 2)}
+    boxes["Box3"] = {"op": np.full(ROWS, 100.0), "pv": np.random.default_rng(0).normal(size=ROWS)}
+    plant(**boxes).assign(Spare=7.0).to_csv("plant.csv")
+    shown = " ".join(monitor("init", "plant.csv").stdout.split())
+    assert "Box3-t1: Paired by name alone." in shown
+    assert "Not used: Spare." in shown

@@ -1,9 +1,12 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from monitor.runtime.scan import replay
@@ -139,3 +142,27 @@ def test_quick_commands_load_no_heavy_library(replayed, command):
     loaded = {row.rpartition("|")[2].strip() for row in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded.intersection(HEAVY)
+
+
+def test_check_sends_old_data_to_a_replay(monitor, replayed):
+    assert "Ready to replay." in monitor("check", "--config", replayed.config).stdout
+
+
+def test_a_replay_sums_up_the_gaps_that_came_and_went(monitor, tmp_path):
+    table = plant(30)
+    days = np.arange(len(table)) * 30 / len(table)
+    site = Site(tmp_path, table[~((days > 8) & (days < 12) | (days > 16) & (days < 24))])
+    shown = " ".join(monitor("replay", "--config", site.config).stdout.split())
+    assert "No fault alert was raised. P was blind 2 times, the longest from 1" in shown
+    assert "to 25 Jan 2025." in shown
+
+
+def test_status_gives_the_gain_of_a_level_as_a_rate(monitor, tmp_path):
+    rng = np.random.default_rng(0)
+    valve = 5 * np.repeat(rng.permuted(np.tile([-1, 1], (144, 1)), axis=1).ravel(), 20)
+    level = 50 + np.cumsum(0.02 * np.r_[0, valve[:-1]]) + rng.normal(0, 0.01, len(valve))
+    time = pd.date_range("2025-01-01", periods=len(valve), freq="min")
+    site = Site(tmp_path, pd.DataFrame({"time": time, "P.OP": 50 + valve, "P.PV": level}))
+    replay(site.settings)
+    gain = re.search(r"(\S+) per s", monitor("status", "--config", site.config).stdout)
+    assert float(gain[1]) == pytest.approx(0.02 / 60, rel=0.05)

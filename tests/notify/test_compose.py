@@ -2,6 +2,7 @@ import email
 import email.policy
 import io
 import re
+from dataclasses import replace
 
 import pytest
 from matplotlib.image import imread
@@ -216,3 +217,18 @@ def test_markup_and_other_scripts_stay_text(settings):
     assert "&lt;b&gt;Kühler&lt;/b&gt; 冷却" in part(mail, "html")
     assert "&lt;img src=x&gt; &amp; {{ 7 * 7 }}" in part(mail, "html")
     assert f'monitor shelve "{name}"' in part(mail, "plain")
+
+
+def test_an_open_alert_whose_estimate_is_back_inside_gives_one_present_figure(settings):
+    about = alert("exceeded", message="The time constant is 27 min, past its limit of 25 min.")
+    body = part(received([("HX-101", Notice("raised", NOW, about, outlook()))], settings), "plain")
+    assert "back inside the limit" in body
+    assert "20 min" in body
+    assert "27 min" not in body
+
+
+def test_what_to_check_takes_the_place_of_the_common_causes(settings):
+    told = replace(warning(), cause="The change is in the valve.", check="Check the positioner.")
+    plain, caused = (part(received([("HX-101", news)], settings), "plain") for news in (warning(), told))
+    assert "Common causes" in plain
+    assert "Plan an inspection before 6 Mar 2025. Check the positioner." in caused

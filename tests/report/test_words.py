@@ -77,3 +77,11 @@ def test_conditions_differ_in_more_than_colour():
 def test_words_and_mail_load_no_plotting_library_until_they_draw():
     code = "import sys, monitor.report.site, monitor.notify.compose; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_fault_that_rests_on_no_limit_is_not_called_past_one():
+    assert [words.look("exceeded", limitless).label for limitless in (False, True)] == ["Past limit", "Fault"]
+
+
+def test_a_quantity_that_is_no_longer_tracked_has_no_chance_of_crossing():
+    assert [words.chance_of_crossing(outlook(status=s)) for s in ("trend", "not_tracked")] == ["87%", "-"]

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,7 +8,7 @@ from monitor.forecast.records import Outlook
 from monitor.identify.survey.loop import Loop, Running
 from monitor.runtime.advice import _advice
 from monitor.step.outcome import Summary
-from tests.identify.survey.site import ROWS, open_loop
+from tests.identify.survey.site import ROWS, lag, open_loop, steps, wander
 from tests.runtime.scan.site import START, Site, day
 
 BALANCE_ONLY = {
@@ -60,3 +61,32 @@ def test_a_limit_is_proposed_where_the_defaults_leave_the_balance_without_one(qu
     summary = Summary("healthy", "", day(1), model={"Watched": "its dynamics and its balance (residual)"})
     outlooks = [Outlook(quantity, "max", day(1), "no_trend", value=1.0, optional=default)]
     assert ("limits.residual.max" in _advice(summary, outlooks, None).change) == advised
+
+
+def test_a_dead_asset_is_to_be_looked_at():
+    model = {"Watched": "nothing yet", "Not watched: gain": "the output does not follow the input"}
+    assert "Look at the equipment" in _advice(Summary("blind", "", day(1), model=model), [], None).change
+
+
+def test_a_time_constant_that_cannot_be_seen_is_not_said_to_be_watched():
+    summary = Summary("healthy", "", day(1), model={"Watched": "its dynamics"})
+    outlooks = [Outlook("time_constant", "max", day(1), "not_tracked", note="it is too quick")]
+    assert _advice(summary, outlooks, None).not_watched == "the time constant, because it is too quick"
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_two_outputs_that_wander_together_are_to_be_compared_until_they_are(monitor, tmp_path, shared):
+    rng = np.random.default_rng(0)
+    speed, weather = (900 + 400 * steps(rng, 20)).round(), [2 * wander(rng, 300) for _ in range(2)]
+    heat = [lag(0.02 * speed, 4) + weather[n * (not shared)] + rng.normal(0, 0.02, ROWS) for n in range(2)]
+    time = pd.date_range(START, periods=ROWS, freq="15min")
+    site = Site(tmp_path, pd.DataFrame({"time": time, "P.OP": speed, "P.PV": heat[0], "Rear": heat[1]}))
+    rear = '\n[assets.Q]\nsource = "plant"\ninput = "P.OP"\noutput = "Rear"\ndisturbances = ["P.PV"]\n'
+
+    def advice(table):
+        site.configure(asset=table)
+        found = json.loads(monitor("replay", "--config", site.config, "--json").stdout)["advice"]
+        return ["to compare the two" in found[name]["change"] for name in "PQ"]
+
+    assert advice(rear.replace('disturbances = ["P.PV"]', "")) == [shared, shared]
+    assert not advice(rear)[1]

@@ -7,11 +7,11 @@ and may be the one that most needs watching.
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from monitor.identify.survey.fleet import Fleet
-from monitor.identify.survey.loop import Loop
+from monitor.identify.survey.loop import UNSEEN, Loop
 
 _EXAMPLES = 2  # loops that must share a pattern; one alone would pair any two numbered tags
 _PARTS = re.compile(r"[^\W\d_]+|\d+|[\W_]")
@@ -31,7 +31,7 @@ def namesakes(fleet: Fleet, loops: Sequence[Loop], taken: set[int]) -> Iterator[
         if len(family) < _EXAMPLES:
             continue
         setpoints = [_pattern(loop.setpoint, _shared(loop)) for loop in family if loop.setpoint]
-        why = f"the data shows no loop here, but the tags are named as those of {family[0].name} are"
+        why = f"{UNSEEN}, but the tags are named as those of {family[0].name} are"
         for y in known:
             if (stem := _fitted(output, parts[y])) is None:
                 continue
@@ -47,23 +47,27 @@ def namesakes(fleet: Fleet, loops: Sequence[Loop], taken: set[int]) -> Iterator[
 
 def _shared(loop: Loop) -> list[str]:
     """The words and numbers that name the equipment, not the tag's role."""
-    ours = set(_PARTS.findall(loop.input))
-    return list(dict.fromkeys(p for p in _PARTS.findall(loop.output) if p.isalnum() and p in ours))
+    ours, theirs = (Counter(_PARTS.findall(tag)) for tag in (loop.output, loop.input))
+    return [part for part in (ours & theirs).elements() if part.isalnum()]
 
 
 def _pattern(tag: str, shared: Sequence[str]) -> _Pattern:
-    return tuple(shared.index(part) if part in shared else part for part in _PARTS.findall(tag))
+    """Each shared part counts once, or the last 1 of `Box1.T1` would be taken for the box's number."""
+    pattern: list[str | int] = list(_PARTS.findall(tag))
+    for number, part in enumerate(shared):
+        if part in pattern:
+            pattern[pattern.index(part)] = number
+    return tuple(pattern)
 
 
 def _fitted(pattern: _Pattern, parts: Sequence[str]) -> dict[int, str] | None:
     """What stands for each number, if the name has the pattern."""
     if len(pattern) != len(parts):
         return None
-    shared: dict[int, str] = {}
-    for wanted, part in zip(pattern, parts, strict=True):
-        if (shared.setdefault(wanted, part) if isinstance(wanted, int) else wanted) != part:
-            return None
-    return shared
+    both = list(zip(pattern, parts, strict=True))
+    if any(isinstance(wanted, str) and wanted != part for wanted, part in both):
+        return None
+    return {wanted: part for wanted, part in both if isinstance(wanted, int)}
 
 
 def _filled(pattern: _Pattern, shared: dict[int, str]) -> str:

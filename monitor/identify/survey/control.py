@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from monitor.base.types import Flags, Floats
+from monitor.identify.survey.changes import usual_size
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.table import FEWEST
 
@@ -26,6 +27,7 @@ _FOLLOWED = 0.75  # it must be there so much less often if the setpoint's times 
 _CENTRED = 0.05  # of the output's spread: how near its median lies to a setpoint that never moves
 _EVEN = 0.5  # of the output's usual distance from its setpoint: the most that it is off on average
 _SMOOTHER = 0.5  # a setpoint's changes against the output's, which has noise
+_KICKED = 5.0  # times the input's usual change; a larger one may be a step of a setpoint that no tag shows
 _ENOUGH = 5000  # samples to which a law is fitted
 _GLANCE = 256  # samples on which all pairs of tags are compared
 
@@ -143,7 +145,7 @@ def law(fleet: Fleet, input: int, output: int, setpoint: int | None = None) -> f
 
 
 def obeys(fleet: Fleet, input: int, output: int) -> float:
-    """`law`, with a setpoint that no tag shows. It may drift, as that of a cascade's inner loop does.
+    """`law`, with a setpoint that no tag shows. It may step, or drift as that of a cascade's inner loop does.
 
     Differenced once more, the law holds whatever the setpoint's level: Δ²u = a Δ²y + b Δy.
     """
@@ -160,7 +162,10 @@ def _terms(fleet: Fleet, input: int, output: int, setpoint: int | None, drifting
     u, y = (fleet.values[tag][times].astype(float) for tag in (input, output))
     r = np.zeros_like(y) if setpoint is None else fleet.values[setpoint][times].astype(float)
     terms = np.array([y[1:] - y[:-1], r[1:] - r[:-1], (y - r)[:-1], u[:-1], u[1:] - u[:-1]])
-    return np.asarray(terms[:, 1] - terms[:, 0] if drifting else terms[:, 1])
+    if not drifting:
+        return np.asarray(terms[:, 1])
+    changes = terms[:, 1] - terms[:, 0]
+    return np.asarray(changes.compress(np.abs(changes[-1]) < _KICKED * usual_size(changes[-1]), axis=1))
 
 
 def _explained(terms: Floats, *, lawful: bool = True) -> float:

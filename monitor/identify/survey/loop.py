@@ -6,6 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+# Evidence for a pair that the user should doubt more than most.
+UNDIRECTED = "the two move together, but the data does not show which drives the other"
+UNSEEN = "the data shows no loop here"
+
 
 @dataclass(frozen=True)
 class Running:

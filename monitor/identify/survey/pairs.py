@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.identify.survey import control
 from monitor.identify.survey.fleet import Fleet
-from monitor.identify.survey.loop import Loop
+from monitor.identify.survey.loop import UNDIRECTED, Loop
 from monitor.identify.survey.names import hint
 from monitor.identify.survey.regulated import regulated_loops
 from monitor.identify.survey.states import States
@@ -198,5 +198,5 @@ def _loop(fleet: Fleet, pair: _Pair) -> Loop:
     u, y = fleet.names[pair.input], fleet.names[pair.output]
     signs = sorted(pair.signs, key=lambda sign: -pair.signs[sign])[:3]
     if not _sure(pair):
-        signs = ["the two move together, but the data does not show which drives the other"]
+        signs = [UNDIRECTED]
     return Loop(y, u, y, guessed=True, evidence={"input": {u: "; ".join(signs)}})

@@ -133,6 +133,12 @@ def slave(seed, *, logged=True, rows=ROWS):
     return {"op": 50 + u, "pv": base + y} | ({"sp": base + target} if logged else {})
 
 
+def bare(seed, rows=ROWS):
+    """A loop that is often moved, of which the export has only the input and the output."""
+    unit = controlled(seed, rows=rows)
+    return {"op": unit["op"], "pv": unit["pv"]}
+
+
 def store(seed, rows=ROWS):
     """A pump that runs when the sun shines charges a tank, which is drawn on each evening."""
     rng = np.random.default_rng(seed)
@@ -149,6 +155,7 @@ OTHERS = {
     "a smooth setpoint": slave,
     "no setpoint tag": partial(slave, logged=False),
     "a daily cycle": store,
+    "two tags only": bare,
 }
 
 

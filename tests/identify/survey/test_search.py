@@ -8,6 +8,7 @@ from tests.identify.survey.site import (
     KINDS,
     PER_DAY,
     ROWS,
+    bare,
     bearing,
     bystanders,
     controlled,
@@ -180,6 +181,10 @@ def test_a_tag_that_is_off_when_the_input_rests_is_no_running_tag():
 @pytest.mark.parametrize(("logged", "tags"), [(True, ["op", "pv", "sp"]), (False, ["op", "pv"])])
 def test_a_loop_whose_setpoint_drifts_is_found_with_or_without_that_tag(logged, tags):
     assert roles(slave(0, logged=logged)) == [tags]
+
+
+def test_a_loop_is_found_though_the_export_lacks_its_stepping_setpoint():
+    assert roles(*map(bare, range(4))) == [["op", "pv"]] * 4
 
 
 def test_a_daily_cycle_does_not_hide_which_tag_comes_first():
