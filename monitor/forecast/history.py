@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from monitor.base.plain import from_plain
 from monitor.base.quantities import DAILY_QUANTITIES
 from monitor.base.types import Floats, State
-from monitor.base.units import SECOND
+from monitor.base.units import DAY, SECOND
 from monitor.forecast import points as pt
+from monitor.forecast.opening import first_level
 from monitor.identify.tracking import NUMBERS, Estimates
 
 # Each has two columns: its value, then its standard error. `ramp` is the gain of an integrating process,
@@ -64,6 +65,8 @@ _DYNAMICS = frozenset(MEASURED).difference(DAILY_QUANTITIES)
 _FULL, _THINNED, _UNTOUCHED = 160, 96, 8  # rows
 BASELINE_ROWS = 12
 _BASELINE_SPACING = 0.25  # memories
+# A baseline is reviewed after so many times the memories that it took, until this time has passed.
+_REVIEWS, _REVIEWED_FOR = (2.0, 3.0, 5.0, 10.0, 20.0, 40.0), 60 * DAY
 
 
 def absorb(state: State | None, estimates: Estimates) -> State:
@@ -85,6 +88,7 @@ class _Phase(TypedDict):
     baseline: Floats
     clock: float
     note: str
+    reviews: int
 
 
 def compacted(state: State | None) -> State | None:
@@ -99,6 +103,13 @@ def compacted(state: State | None) -> State | None:
         for name, phase in state["phases"].items()
     }
     return {"phases": phases, "columns": [COLUMN_NAMES[place] for place in np.flatnonzero(used)]}
+
+
+def was_reviewed(before: State | None, after: State | None) -> bool:
+    """Whether a baseline was reviewed between two states of a history."""
+    if before is None or after is None:
+        return False
+    return any(after["phases"][name]["reviews"] < old["reviews"] for name, old in before["phases"].items())
 
 
 def residual_zero(state: State | None) -> float:
@@ -124,7 +135,8 @@ def conformed(state: State | None, names: Sequence[str]) -> State | None:
     if state is None:
         return None
     names = state.get("columns", names)
-    phases = from_plain(dict[str, _Phase], state["phases"], "history")
+    phases = {name: {"reviews": 0, **phase} for name, phase in state["phases"].items()}
+    phases = from_plain(dict[str, _Phase], phases, "history")
     for phase in phases.values():
         for key in ("table", "baseline"):
             saved, phase[key] = phase[key], np.full((len(phase[key]), COLUMNS), np.nan)
@@ -141,6 +153,7 @@ def new_phase() -> State:
         "baseline": np.full((BASELINE_ROWS, COLUMNS), np.nan),  # each column's first values
         "clock": float("nan"),  # the method's own, at the last row
         "note": "",
+        "reviews": len(_REVIEWS),  # of the baseline, still to come; none once it is set in another way
     }
 
 
@@ -148,9 +161,19 @@ def _extend(phase: State, estimates: Estimates) -> State:
     table = phase["table"]
     rows = _rows(estimates, phase["clock"], table[-1] if len(table) else None)
     baseline = _fill_baseline(phase["baseline"], rows, table[-1, pt.CLOCK_LAST] if len(table) else -1.0)
+    reviews = phase["reviews"]
+    while reviews and np.isfinite(end := baseline[-1, pt.CLOCK_LAST]):
+        start = baseline[0, pt.CLOCK_FIRST]
+        due = int(np.searchsorted(rows[:, pt.CLOCK_LAST], start + _REVIEWS[-reviews] * (end - start)))
+        if due == len(rows):
+            break
+        table, rows = append(table, rows[:due]), rows[due:]
+        baseline = _reviewed(baseline, table)
+        reviews = reviews - 1 if rows[0, pt.LAST] - table[0, pt.FIRST] < _REVIEWED_FOR else 0
     return {
         "table": append(table, rows),
         "baseline": baseline,
+        "reviews": reviews,
         "clock": float(estimates["clock"][-1]),
         "note": str(estimates.text("note")[-1] or ""),
     }
@@ -220,12 +243,28 @@ def _fill_baseline(baseline: Floats, rows: Floats, clock: float) -> Floats:
     ticks = np.append(clock, rows[:, pt.CLOCK_LAST]) // _BASELINE_SPACING
     spaced = rows[ticks[1:] > ticks[:-1]]
     known = np.isfinite(spaced)
-    baseline = baseline.copy()
-    for column in np.flatnonzero(np.isnan(baseline[-1]) & known.any(axis=0)):
+    growing = np.flatnonzero(np.isnan(baseline[-1]) & known.any(axis=0))
+    baseline = baseline.copy() if len(growing) else baseline
+    for column in growing:
         filled = int(np.isfinite(baseline[:, column]).sum())
         fresh = spaced[known[:, column], column][: BASELINE_ROWS - filled]
         # A tracker counts its residual from its own first days, so that baseline is zero and no estimate.
         baseline[filled : filled + len(fresh), column] = 0.0 if column == COLUMN["residual"] else fresh
+    return baseline
+
+
+def _reviewed(baseline: Floats, table: Floats) -> Floats:
+    """The baseline, moved to the level that the whole history gives its rows."""
+    baseline, end = baseline.copy(), baseline[-1, pt.CLOCK_LAST]
+    for name, column in COLUMN.items():
+        series = table[:, [*range(pt.SHARED), column, column + 1]]
+        series = series[np.isfinite(series[:, pt.VALUE]) & (series[:, pt.ERROR] > 0)]
+        early = np.count_nonzero(series[:, pt.CLOCK_LAST] <= end)
+        # Its first estimates must be those of the baseline's rows, and not some that came later.
+        whole = early == np.count_nonzero(table[:, pt.CLOCK_LAST] <= end) > 1
+        whole = whole and name != "residual" and np.isfinite(baseline[-1, column])
+        if whole and (level := first_level(pt.with_errors(series), baseline)) is not None:
+            baseline[:, column] += level - pt.middle(baseline[:, column])
     return baseline
 
 

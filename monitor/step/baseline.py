@@ -110,7 +110,7 @@ def imposed(baseline: Baseline, history: State | None) -> State:
         numbers = numbers[: 1 + (level.quantity in COLUMN)]
         table[:, column : column + len(numbers)] = np.nan
         table[: level.count, column : column + len(numbers)] = numbers
-        phases[level.phase] = {**phase, "baseline": table}
+        phases[level.phase] = {**phase, "baseline": table, "reviews": 0}
     return {"phases": phases}
 
 

@@ -189,4 +189,4 @@ def joined(old: State, new: State) -> State:
         later = later[later[:, pt.FIRST] > end].copy()
         later[:, pt.CLOCK_FIRST : pt.CLOCK_LAST + 1] += table[-1, pt.CLOCK_LAST] - then
     note = new["note"] if len(new["table"]) else old["note"]
-    return {"table": append(table, later), "baseline": baseline, "clock": new["clock"], "note": note}
+    return {**old, "table": append(table, later), "baseline": baseline, "clock": new["clock"], "note": note}

@@ -12,7 +12,7 @@ from monitor.base.quantities import QUANTITIES, format_quantity
 from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.base.units import from_ns
-from monitor.forecast.history import MEASURED, absorb
+from monitor.forecast.history import MEASURED, absorb, was_reviewed
 from monitor.identify.tracking import Estimates
 from monitor.step import carry
 from monitor.step.baseline import Baseline, Origin, as_held, has_grown, imposed
@@ -51,11 +51,12 @@ class Course:
             self.kept = replace(self.kept, edition=float(editions[known[-1]]))
 
     def _absorb(self, rows: Estimates) -> None:
+        before = self.kept.history
         if pending := self.kept.carry:
             self.kept = replace(self.kept, carry=replace(pending, trial=absorb(pending.trial, rows)))
         else:
-            self.kept = replace(self.kept, history=absorb(self.kept.history, rows))
-        self._record_growth()
+            self.kept = replace(self.kept, history=absorb(before, rows))
+        self._record_growth(reviewed=was_reviewed(before, self.kept.history))
 
     def _shift(self, phase: str, shifts: Shifts, until: int) -> None:
         pending = self.kept.carry
@@ -100,8 +101,8 @@ class Course:
         self.kept = replace(self.kept, carry=None, tags=tags)
         self._succeed("new_equipment", history or {"phases": {}}, {}, None)
 
-    def _record_growth(self) -> None:
-        if (history := self.kept.history) and has_grown(self._baseline, history):
+    def _record_growth(self, *, reviewed: bool = False) -> None:
+        if (history := self.kept.history) and (reviewed or has_grown(self._baseline, history)):
             first = Baseline(self.name, 1, "first", self._now, self.kept.tags)
             self._record(as_held(self._baseline or first, history))
 

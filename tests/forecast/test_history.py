@@ -57,8 +57,37 @@ def test_the_baseline_outlives_a_repair_and_a_new_start_of_the_estimator():
     clock = rows["clock"]
     rows = replace(rows, numbers={**rows.numbers, "clock": np.where(clock > 30, clock - 30, clock)})
     early, late = (look(rows, day, RELATIVE, repairs=[Repair(date(35))]).outlooks[0] for day in (10, 60))
-    assert early.baseline == late.baseline == pytest.approx(1000, rel=0.01)
+    assert [early.baseline, late.baseline] == pytest.approx([1000, 1000], rel=0.003)
     assert late.threshold == 1.5 * late.baseline
+
+
+def baselines(course, day):
+    """The error of the baseline on a day, in twenty runs of estimates that are 3% off."""
+    runs = (track(course, day, error=0.03, seed=seed) for seed in range(20))
+    return np.array([look(rows, day, RELATIVE).outlooks[0].baseline for rows in runs]) / course(1.5) - 1
+
+
+def test_a_steady_plant_sharpens_its_baseline():
+    first, later = (np.sqrt(np.mean(baselines(lambda day: 1000.0, day) ** 2)) for day in (5, 45))
+    assert later < 0.6 * first
+
+
+@pytest.mark.parametrize(
+    "course",
+    [
+        lambda day: 1000 + 10.0 * day,
+        lambda day: 1000 + 10.0 * np.maximum(day - 8, 0),
+        lambda day: 1000 + 150.0 * (day > 6),
+    ],
+    ids=["from the start", "an early onset", "an early step"],
+)
+def test_wear_stays_out_of_the_baseline(course):
+    assert abs(baselines(course, 45).mean()) < 0.01
+
+
+def test_the_baseline_is_left_alone_after_its_first_months():
+    rows = track(lambda day: 1000.0, 400, error=0.03)
+    assert len({look(rows, day, RELATIVE).outlooks[0].baseline for day in (130, 250, 400)}) == 1
 
 
 def test_an_estimator_that_commissions_as_integrating_does_not_mix_its_gains_with_the_old_ones():

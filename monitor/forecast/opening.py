@@ -1,0 +1,62 @@
+"""What a quantity was in its first days, judged by the weeks that follow too.
+
+The first estimates alone give the baseline to a few per cent, which is days in a date. While the equipment
+stays as it was, later ones say more. So the points are fitted by generalised least squares with
+
+    value = level + b f
+
+where f is nothing, or a ramp or a step from any of the points, and b has a normal prior. The level in the
+first days is averaged over those shapes, each weighted by its evidence. So wear that has begun stays out.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from monitor.base.types import Floats
+from monitor.forecast import points as pt
+from monitor.forecast.regression import PRIOR_POINTS
+from monitor.forecast.shapes import smeared_step
+
+# The prior: no change; wear from the start; wear from some later point; a step.
+_STEADY, _WEARING, _ONSET, _STEP = 0.5, 0.13, 0.3, 0.07
+_SIZE = 6.0  # errors of one estimate: the usual step, and the usual wear in twice the first days
+_CHANGED = 6.0  # errors of one estimate; from so far off on, the points tell of the wear and not of its start
+_POINTS = 6  # to the first days
+_FURTHEST = 1.5  # errors of one estimate from the first days' median, which is twice that median's own error
+
+
+def first_level(series: Floats, first: Floats) -> float | None:
+    """The median level at the moments of the `first` rows; None if the rest say nothing of it."""
+    start, end = first[0, pt.CLOCK_FIRST], first[-1, pt.CLOCK_LAST]
+    cells = (series[:, pt.CLOCK_LAST] - start) * (_POINTS / (end - start)) // 1
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    points = pt.merge(pt.without_wild_rows(series, series.shape[1]), starts)
+    early = points[points[:, pt.CLOCK_FIRST] <= end]
+    median, error = pt.middle(early[:, pt.VALUE]), pt.middle(early[:, pt.ERROR])
+    points = points[np.logical_and.accumulate(np.abs(points[:, pt.VALUE] - median) < _CHANGED * error)]
+    if (count := len(points)) <= len(early):
+        return None
+
+    both = np.concatenate([points[:, : pt.SHARED], first[:, : pt.SHARED]])
+    time, clocks = both[:, pt.AT], both[:, pt.CLOCK_FIRST : pt.CLOCK_LAST + 1]
+    ramps = np.maximum(time[:, None] - time[: count - 1], 0.0) / (2 * np.ptp(first[:, pt.LAST]))
+    shapes = np.hstack([0 * time[:, None], ramps, -smeared_step(clocks, clocks[: count - 1, 1])]) * _SIZE
+    shapes = shapes[:count] - np.median(shapes[count:], axis=0)
+    prior = np.r_[_STEADY, _WEARING, np.full(count - 2, _ONSET / count), np.full(count - 1, _STEP / count)]
+
+    root = np.linalg.cholesky(pt.covariance(points) / error**2)
+    columns = np.column_stack([np.ones(count), (points[:, pt.VALUE] - median) / error, shapes])
+    whitened = np.linalg.solve(root, columns)
+    ones, rest = whitened[:, 0], whitened[:, 1:]
+    means = ones @ rest / (ones @ ones)
+    rest -= np.outer(ones, means)
+    y, f = rest[:, 0], rest[:, 1:]
+    precision = 1 + (f * f).sum(axis=0)
+    sizes = y @ f / precision
+    squares = y @ y - sizes**2 * precision + PRIOR_POINTS
+    variance = np.maximum(squares / (count + PRIOR_POINTS), 1.0)  # stated errors are the least
+    evidence = -0.5 * (np.log(precision) + squares / variance + (count + PRIOR_POINTS) * np.log(variance))
+    weights = prior * np.exp(evidence - evidence.max())
+    level = float(weights @ (means[0] - means[1:] * sizes) / weights.sum())
+    return median + error * min(max(level, -_FURTHEST), _FURTHEST)
