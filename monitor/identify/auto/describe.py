@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from monitor.base.units import SECOND, format_duration, format_number
 from monitor.identify.auto.commissioning.travel import ENDLESS, Travel
+from monitor.identify.auto.core.filter import TERMS
 from monitor.identify.auto.core.memory import Memory
-from monitor.identify.auto.core.predictor import TERMS
 from monitor.identify.auto.core.sampling import DELAY, GAIN, PLANT, ZERO
 from monitor.identify.auto.effects import effects
 from monitor.identify.auto.model import Model

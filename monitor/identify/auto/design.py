@@ -10,15 +10,15 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.identify.auto.commissioning.commission import Commissioned, Scaling
 from monitor.identify.auto.core import recursion as rc
+from monitor.identify.auto.core.conditions import Conditions
 from monitor.identify.auto.core.coordinates import Chart, to_coordinate, to_parameters
+from monitor.identify.auto.core.filter import VARIANCE
 from monitor.identify.auto.core.learning import Tracking
 from monitor.identify.auto.core.matrices import absorb
-from monitor.identify.auto.core.predictor import VARIANCE
 from monitor.identify.auto.core.records import Box
 from monitor.identify.auto.core.recursion import Design, Solution
 from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG, PLANT, PLAY
 from monitor.identify.auto.core.series import INPUT, OUTPUT
-from monitor.identify.auto.core.slopes import Conditions
 from monitor.identify.auto.core.whole import equations_of
 from monitor.identify.auto.model import SHORTEST_LAG, Model
 
@@ -128,10 +128,11 @@ def _limits(model: Model, chart: Chart) -> Floats:
     return limits
 
 
-def design(model: Model, modulates: bool, count: int) -> Design:
-    """The unknowns for a model with `count` conditions. The input's level is none unless it `modulates`."""
+def design(model: Model, modulates: bool, seen: Reference) -> Design:
+    """The unknowns for a model. The input's level is no condition unless it `modulates`."""
     box, free = _chart(model), model.free.tolist()
-    chart, acts = Chart.of(box), np.zeros((3, len(free)))
+    chart, acts = Chart.of(box), np.zeros((4, len(free)))
+    heights = np.r_[0.0, seen.origin / seen.unit]
     acts[rc.ON_GAIN, 0] = 1.0
     if DELAY in free:
         acts[rc.ON_DELAY, free.index(DELAY)] = 1.0
@@ -144,13 +145,16 @@ def design(model: Model, modulates: bool, count: int) -> Design:
         if INERTIA in free:  # the shorter lag is hard to tell from dead time, and goes with it
             acts[rc.ON_DELAY] = acts[rc.ON_TIMES] * (np.arange(len(free)) > 1)
         acts[rc.ON_TIMES, 2:] *= _SHORT_TIMES_FOLLOW
+    acts[rc.ON_BOTH] = acts[rc.ON_GAIN] + acts[rc.ON_TIMES]
     acting = [on for on in (rc.ON_GAIN, rc.ON_TIMES, rc.ON_DELAY) if acts[on].any()]
     terms = [(on, rc.TIME, 1) for on in acting if on != rc.ON_DELAY]
-    for condition in range(rc.INPUT_LEVEL + (not modulates), count):
+    for condition in range(rc.INPUT_LEVEL + (not modulates), len(heights)):
         for on in acting:
             if on != rc.ON_DELAY or condition != rc.OUTPUT_LEVEL:
                 bends = condition >= rc.DISTURBANCES and on != rc.ON_DELAY
                 terms += [(on, condition, power) for power in range(1, 2 + bends)]
+        if condition >= rc.DISTURBANCES and rc.ON_TIMES in acting and heights[condition] > 0:
+            terms.append((rc.ON_BOTH, condition, 0))
     directions = np.array([acts[on] for on, _, _ in terms])
     for row, (on, condition, _) in zip(directions, terms, strict=True):
         if (on, condition) == (rc.ON_TIMES, rc.TIME):  # wear seldom touches the other times
@@ -164,9 +168,8 @@ def design(model: Model, modulates: bool, count: int) -> Design:
     detail = {PLAY: _PLAY_MEMORY, INERTIA: 1.0 if chart.ringing else _DETAIL_MEMORY}
     longer = [_DETAIL_MEMORY if j >= PLANT else detail.get(j, 1.0) for j in free]
     longer += [_DRIFT_MEMORY if condition == rc.TIME else _SLOPE_MEMORY for _, condition, _ in terms]
-    return Design(
-        box, np.array(terms, np.int64), directions, np.array(longer), _limits(model, chart), pace, model.play
-    )
+    table, limits = np.array(terms, np.int64), _limits(model, chart)
+    return Design(box, table, directions, heights, np.array(longer), limits, pace, model.play)
 
 
 def prior_moves(found: Commissioned) -> float:
@@ -189,7 +192,7 @@ def first_equations(
     out[VARIANCE, ~found.counted] = np.inf
     information = jacobian.T @ equations_of(out)[:, :-1] @ jacobian / found.moves
     upper = np.linalg.cholesky(prior_moves(found) * information + np.diag(plan.limits[rc.FLOOR] ** 2)).T
-    regressors = np.array([rc.regressor(plan.terms, term, seen.latest) for term in range(terms)])
+    regressors = np.array([rc.regressor(plan, term, seen.latest) for term in range(terms)])
     r = np.zeros((size + terms, size + terms + 1))
     r[:size] = np.column_stack([upper, upper @ plan.directions.T * regressors, upper @ phi])
     square = np.zeros((terms, terms))
@@ -204,6 +207,14 @@ def first_equations(
     )
     rc.solve(r, plan, solution, size - (model.play and not model.theta[PLAY]), np.zeros((size, size)))
     return r, solution, float(information[0, 0])
+
+
+def centre_reference(plan: Design, solution: Solution, seen: Conditions) -> None:
+    """Put the reference at the responses' weighted mean conditions, where no slope moves the gain."""
+    for term, (on, condition, power) in enumerate(plan.terms.tolist()):
+        if on == rc.ON_GAIN and power == 1 and condition != rc.TIME:
+            centre = -solution.leverage[0, term]
+            seen.reference[condition] = min(max(centre, seen.lowest[condition]), seen.highest[condition])
 
 
 def inherit_slopes(r: Floats, plan: Design, solution: Solution, before: Tracking) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from monitor.base.units import format_number
 from monitor.identify.auto.core import recursion as rc
 from monitor.identify.auto.core.coordinates import Chart
@@ -52,21 +54,21 @@ def effects(state: Running, disturbances: Sequence[str] = ()) -> dict[str, str]:
 
 def _changes(state: Running, condition: int, reference: float, rise: float) -> list[str]:
     """What a rise of one condition from its reference does, for each thing that it acts on."""
-    terms, solution = state.tracking.design.terms, state.tracking.solution
+    plan, solution = state.tracking.design, state.tracking.solution
+    before, after = (np.full(condition + 1, level) for level in (reference, reference + rise))
     logarithms: dict[int, float] = {}
-    for (acts_on, its_condition, power), slope, chosen in zip(
-        terms, solution.slopes, solution.chosen, strict=True
-    ):
-        if chosen and its_condition == condition:
-            change = slope * ((reference + rise) ** power - reference**power)
-            logarithms[acts_on] = logarithms.get(acts_on, 0.0) + change
+    for term in np.flatnonzero(solution.chosen & (plan.terms[:, rc.CONDITION] == condition)).tolist():
+        change = solution.slopes[term] * (rc.regressor(plan, term, after) - rc.regressor(plan, term, before))
+        acts_on = int(plan.terms[term, rc.ACTS_ON])
+        for on in (rc.ON_GAIN, rc.ON_TIMES) if acts_on == rc.ON_BOTH else (acts_on,):
+            logarithms[on] = logarithms.get(on, 0.0) + change
     if rc.ON_DELAY in logarithms and DELAY in state.tracking.predictor.free:
         logarithms[rc.ON_DELAY] = _of_dead_time(state, logarithms)
     else:
         logarithms.pop(rc.ON_DELAY, None)
     return [
         _WORDS[on][int(change < 0)].format(f"{format_number(abs(math.expm1(change)) * 100, 2)}%")
-        for on, change in logarithms.items()
+        for on, change in sorted(logarithms.items())
     ]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core.excitation import Agreement, Excitation, Movement, Thresholds
-from monitor.identify.auto.core.predictor import (
+from monitor.identify.auto.core.filter import (
     REGRESSORS,
     RING,
     SENSITIVITIES,
@@ -21,6 +21,7 @@ from monitor.identify.auto.core.predictor import (
     longest_bridge,
 )
 from monitor.identify.auto.core.records import Box
+from monitor.identify.auto.core.relay import HABITS
 from monitor.identify.auto.core.sampling import (
     COEFFICIENTS,
     DELAY,
@@ -65,6 +66,7 @@ class Model:
     shortest_delay: float = -1.0  # a move between samples is seen late, so the response may seem early
     span: float = 1.0  # roughly how long a response takes
     jitter: float = 0.0  # JITTER if moves come between samples, 0 if on them
+    switched: bool = False  # the input has only a few levels, and the output may tell when it moved
     slip: float = 0.0  # relative variance of the jump that feedthrough makes, from one move to the next
     probe: float = 0.1  # the least change of the play over which its gradient is taken
     at_rest: bool = False  # each run starts with the plant settled
@@ -168,9 +170,10 @@ class Model:
             self.theta.copy(),
             free,
             np.zeros((PLANT + 1, COEFFICIENTS)),
-            np.zeros((2, RING)),
+            np.zeros((3, RING)),
             np.zeros((2, len(self.theta) - PLANT)),
             np.zeros((len(free), SENSITIVITIES)),
+            np.zeros((2, HABITS)),
         )
 
     def excitation(self, bounds: Floats, **thresholds: float) -> Excitation:

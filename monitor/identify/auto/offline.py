@@ -19,7 +19,7 @@ from monitor.identify.auto.commissioning.commission import (
 from monitor.identify.auto.commissioning.gather import FINE
 from monitor.identify.auto.commissioning.verdict import FEWEST_SAMPLES
 from monitor.identify.auto.conversion import of_fit
-from monitor.identify.auto.core.predictor import RESPONSE, longest_bridge
+from monitor.identify.auto.core.filter import RESPONSE, longest_bridge
 from monitor.identify.auto.core.sampling import Structure
 from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, Series
 from monitor.identify.auto.describe import choices

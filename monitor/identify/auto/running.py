@@ -18,7 +18,7 @@ from monitor.identify.auto.core.coordinates import Chart
 from monitor.identify.auto.core.excitation import HEADROOM, RESTLESS, Movement
 from monitor.identify.auto.core.learning import Progress, Tracking
 from monitor.identify.auto.core.memory import Memory
-from monitor.identify.auto.core.recursion import DISTURBANCES, INPUT_LEVEL, at_conditions
+from monitor.identify.auto.core.recursion import at_conditions
 from monitor.identify.auto.core.sampling import DELAY, LAG, PLAY, Structure, linearise
 from monitor.identify.auto.core.segment import WATCHED, new_work
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
@@ -80,7 +80,7 @@ def start(found: Commissioned, timing: Timing, before: Running | None, shift: fl
     modulating = modulates(series)
     tracked = model.but(play=modulating)
     conditions = design.conditions(found, None if before is None else _in_plant_units(before))
-    plan = design.design(tracked, modulating, len(conditions.origin))
+    plan = design.design(tracked, modulating, design.Reference.of(conditions, found.scaling))
     r, solution, energy = design.first_equations(found, tracked, plan, conditions)
     if before is not None:
         design.inherit_slopes(r, plan, solution, before.tracking)
@@ -148,8 +148,8 @@ def start(found: Commissioned, timing: Timing, before: Running | None, shift: fl
     )
     _run(state, series, Scaling(np.zeros(1), np.ones(1), 1), _NO_ROWS, alert=False)
     Progress.of(tracking.progress).replaying = False
-    if before is None:  # at the levels that the responses were weighed at, no slope can move the baseline
-        conditions.reference[INPUT_LEVEL:DISTURBANCES] = conditions.latest[INPUT_LEVEL:DISTURBANCES]
+    if before is None:
+        design.centre_reference(plan, solution, conditions)
     if before is None or math.isnan(shift):
         phi = np.empty(len(solution.phi))
         at_conditions(plan, solution, conditions.reference, phi)

@@ -28,7 +28,7 @@ from monitor.identify.tracking import Estimates, Samples
 
 __all__ = ["STATE_TYPE", "STATE_VERSION", "advance", "describe"]
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 STATE_TYPE = AutoState
 _STRIDE = 98_304  # samples handled at a time, which keeps the work within the processor's cache
 # Rows are hourly, unless that is only a few samples, or the samples come many to the second.

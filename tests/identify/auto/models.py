@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.identify.auto.core.predictor import RESPONSE
+from monitor.identify.auto.core.filter import RESPONSE
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.model import Model
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from monitor.identify.auto.core.coordinates import Chart, to_coordinate, to_parameters
-from monitor.identify.auto.design import design
+from monitor.identify.auto.design import Reference, design
 from monitor.identify.auto.model import Model
 from tests.identify.auto.models import MODELS
 
@@ -17,7 +17,7 @@ SHAPES = {name: model for name, (model, _, _) in MODELS.items()} | {
 @pytest.mark.parametrize("name", SHAPES)
 def test_coordinates_map_back_to_the_parameters_with_the_right_jacobian(name):
     model = SHAPES[name]
-    chart, free = Chart.of(design(model, True, 3).chart), model.free
+    chart, free = Chart.of(design(model, True, Reference(*np.ones((5, 2)))).chart), model.free
     pairs = np.zeros((len(free), 3))
 
     def parameters(phi):

@@ -54,6 +54,13 @@ def test_wear_shows_in_its_own_quantity_alone(duty, fate, name):
     assert abs(np.nanmedian(wear(run, name, 0.8)[0]) - 1) > 0.25
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_loss_of_gain_behind_a_curved_valve_reads_at_its_true_size(seed):
+    run = run_of(Duty(campaigns=0.3, curve=25.0), "weakens", seed)
+    found, truth = wear(run, "gain", 0.8)
+    assert np.nanmedian(found / truth) == pytest.approx(1, abs=0.08)
+
+
 def test_the_plain_values_follow_the_flow_and_its_effect_is_told():
     run = run_of(Duty(campaigns=0.4))
     rows = run.between() & (run.rows.status == "ok")

@@ -42,9 +42,18 @@ def test_sweeping_gives_the_regression_on_the_swept_columns_and_what_it_leaves()
     both, swept, left = np.c_[X, Y], [3, 1], [0, 2, 4, 5]
     a = both.T @ both
     for pivot in swept:
-        sweep(a, pivot)
+        sweep(a, pivot, False)
     estimates = np.linalg.lstsq(X[:, swept], both[:, left])[0]
     residuals = both[:, left] - X[:, swept] @ estimates
     np.testing.assert_allclose(a[np.ix_(swept, left)], estimates)
     np.testing.assert_allclose(a[np.ix_(swept, swept)], -np.linalg.inv(X[:, swept].T @ X[:, swept]))
     np.testing.assert_allclose(a[np.ix_(left, left)], residuals.T @ residuals)
+
+
+def test_sweeping_back_takes_a_regressor_out_again():
+    both = np.c_[X, Y]
+    a, alone = both.T @ both, both.T @ both
+    for pivot, back in ((3, False), (1, False), (3, True)):
+        sweep(a, pivot, back)
+    sweep(alone, 1, False)
+    np.testing.assert_allclose(a, alone)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from monitor.identify.auto.core.predictor import ERROR, REGRESSORS
+from monitor.identify.auto.core.filter import ERROR, REGRESSORS
 from monitor.identify.auto.core.sampling import PLAY
 from monitor.identify.auto.model import Model
 from tests.identify.auto.models import MODELS, MOVES, response, series

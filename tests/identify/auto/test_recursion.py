@@ -6,7 +6,7 @@ import pytest
 from monitor.identify.auto.core import memory
 from monitor.identify.auto.core import recursion as rc
 from monitor.identify.auto.core.memory import Memory
-from monitor.identify.auto.design import design
+from monitor.identify.auto.design import Reference, design
 from monitor.identify.auto.model import Model
 
 SIZE, COUNT, LENGTH = 3, 30, 8  # coordinates, segments, and N
@@ -19,7 +19,8 @@ WEIGHTS = np.append(np.cumprod(FORGETTING[:0:-1])[::-1], 1.0)
 
 def unknowns(longer=1.0):
     """A first-order plant with one disturbance, free of bounds. The slopes are remembered `longer`."""
-    plan = design(Model(np.array([2, 5, 0, 3.6, 0, 0, 0])), True, 4)
+    seen = Reference(np.zeros(3), np.ones(3), -np.ones(3), np.ones(3), np.zeros(3))
+    plan = design(Model(np.array([2, 5, 0, 3.6, 0, 0, 0])), True, seen)
     limits = np.array([[-np.inf], [np.inf], [0.0]]).repeat(SIZE, axis=1)
     return plan._replace(longer=np.r_[np.ones(SIZE), np.full(len(plan.terms), longer)], limits=limits)
 

@@ -100,6 +100,13 @@ def test_a_stop_that_has_been_mended_is_given_up(shift):
     assert run.error("gain", 0.8) < 0.02
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_stop_that_eases_by_degrees_does_not_read_as_more_gain(seed):
+    stop = np.interp(np.arange(COUNT), [COUNT / 4, COUNT], [0.4, 1.4])
+    run = track(valve(seed, lambda asked: np.minimum(asked, stop)), TRUTH)
+    assert np.abs(run.errors("gain", 0.3)).max() < 0.1
+
+
 def test_a_stop_is_remembered_through_a_change_of_the_plant_away_from_it():
     run = track(valve(1, lambda asked: np.minimum(asked, 0.4) * np.where(LATE, 2, 1), -5 * LATE))
     assert run.rows["gain"][-1] == pytest.approx(4, rel=0.05)

@@ -12,10 +12,11 @@ from monitor.identify.auto.commissioning.criterion import Criterion, vague_gain,
 from monitor.identify.auto.commissioning.cycle import with_cycle
 from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Problem, Trial
+from monitor.identify.auto.commissioning.moves import modulates, relay_sign
 from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.play import with_play
 from monitor.identify.auto.commissioning.search import starts
-from monitor.identify.auto.core.predictor import VARIANCE
+from monitor.identify.auto.core.filter import VARIANCE
 from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.model import JITTER, Model
@@ -41,7 +42,9 @@ def choose(
     """The best model of scaled data that the options allow. `delay` is the user's, in working samples."""
     suspect = loop.follows or loop.at_once != 0
     common = {"fixed_delay": delay is not None, "shortest_delay": suspect - 1.0, "at_rest": at_rest}
-    seeds = [model.but(jitter=JITTER, **common) for model in starts(series, delay, suspect - 1)]
+    common["switched"] = not modulates(series)
+    seeds = starts(series, delay, suspect - 1, relay_sign(series))
+    seeds = [model.but(jitter=JITTER, **common) for model in seeds]
     of_changes = 2 * seeds[0].white + seeds[0].wander  # the variance of the output's changes
     problem = Problem(series, options.noise, at_rest, of_changes)
     best = min(map(problem.settle, seeds), key=lambda trial: trial.cost)

@@ -17,7 +17,8 @@ from monitor.identify.auto.commissioning.feedback import Loop, examine_loop
 from monitor.identify.auto.commissioning.fit import Problem, Trial, pace_error
 from monitor.identify.auto.commissioning.travel import ENDLESS, Travel, find_travel, reaches, within
 from monitor.identify.auto.commissioning.verdict import FEWEST_SAMPLES, gated, verdict
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, VARIANCE
+from monitor.identify.auto.core.filter import ERROR, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.sampling import DELAY, GAIN, LAG
 from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, SETPOINT, Series
 from monitor.identify.auto.model import LONGEST_DELAY, Model
@@ -28,6 +29,7 @@ VAGUE = 1 / 3  # a relative standard error beyond which a fit is not given out
 RESOLVED = 0.5  # a time constant under this many samples is faster than the sampling
 MANY_MOVES = 24  # a response that is still poorly known after so many will not be pinned down by more
 _TOGETHER, _LOOSE = 0.8, 0.08  # the correlation of the errors of gain and lag, and their relative size
+_SHORTEST_CYCLE = 10  # samples; in fewer the fifth harmonic is beyond the sampling, and bends the third
 _CLEAR_RATIO = 0.35  # the relative error with which one move must show their ratio
 _SAMPLES_A_LAG = 20  # finer sampling adds noise that no simple model describes, and nothing about the plant
 _QUICKER_LOOP = 3  # a loop is often this many times quicker than its plant
@@ -93,8 +95,19 @@ class Commissioned:
 
     @property
     def ratio_only(self) -> bool:
-        """Whether many moves have fixed the ratio of gain to time constant, and still neither by itself."""
-        if self.model.feedback or self.model.integrating or not self.model.lags or self.moves < MANY_MOVES:
+        """Whether many moves have fixed the ratio of gain to time constant, and still neither by itself.
+
+        Under on/off control the shape of the cycle tells them apart, if the samples can show that shape.
+        """
+        model = self.model
+        if model.feedback or model.integrating or not model.lags:
+            return False
+        if model.switched and model.jitter:
+            switches = int(np.count_nonzero(np.diff(self.series.signals[INPUT])))
+            cycle = 2 * len(self.series.at) / max(switches, 1)
+            if cycle < min(_SHORTEST_CYCLE, 2 * model.pace) and moves.relay_sign(self.series):
+                return True
+        if self.moves < MANY_MOVES:
             return False
         p = self.covariance
         together = p[GAIN, LAG] ** 2 / (p[GAIN, GAIN] * p[LAG, LAG])

@@ -11,7 +11,8 @@ from monitor.base.types import Floats
 from monitor.identify.auto.commissioning.fit import Problem, Trial
 from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.search import WIDEST_GAP, changes_of, places_of
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, VARIANCE
+from monitor.identify.auto.core.filter import ERROR, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.series import OUTPUT
 
 _FEWEST_PERIODS = 5  # in a usual run between gaps; runs that are alike would otherwise pass for a cycle

@@ -10,8 +10,9 @@ import numpy as np
 
 from monitor.base.types import Flags, Floats
 from monitor.identify.auto.commissioning.inversion import invert
+from monitor.identify.auto.core.filter import ERROR, REGRESSORS, VARIANCE
 from monitor.identify.auto.core.likelihood import likelihood
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, REGRESSORS, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.sampling import DELAY, INERTIA, LAG, PLAY
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.core.whole import equations_of

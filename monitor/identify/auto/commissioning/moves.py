@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.base.types import Flags, Floats, Ints
 from monitor.identify.auto.core.excitation import RESTLESS
-from monitor.identify.auto.core.predictor import longest_bridge
+from monitor.identify.auto.core.filter import longest_bridge
 from monitor.identify.auto.core.sampling import Structure
-from monitor.identify.auto.core.series import INPUT, SETPOINT, Series
+from monitor.identify.auto.core.series import INPUT, OUTPUT, SETPOINT, Series
 from monitor.identify.auto.core.whole import transients
 from monitor.identify.auto.model import Model
 
@@ -20,12 +20,26 @@ _HAND_PAUSE = 10  # samples that an input rests before a step which is an operat
 LEAD = 48  # samples before a jump that are kept with it, for the filter to settle in
 _MOSTLY = 0.5  # of the input's squared changes; if its jumps are less, what lies between them is no rest
 _LEAST_MOVE = 0.02  # of the usual energy; less is the tail of another move
+_FEWEST_SWITCHES, _NEARLY_ALWAYS = 8, 0.8  # a count, and a mean of signs, that chance seldom gives
 _MOVE_SPANS = 3  # in which a move is answered
 
 
 def modulates(series: Series) -> bool:
     """Whether the input takes many levels."""
     return bool(np.count_nonzero(np.histogram(series.signals[INPUT], _BANDS)[0] > 1) >= _FEWEST_LEVELS)
+
+
+def relay_sign(series: Series) -> float:
+    """The sign of the gain, if a switched input always opposes the output's movement; else 0.
+
+    Its cycle is regular, so the opposite sign half a cycle later would fit as well.
+    """
+    changes = np.diff(series.signals[[INPUT, OUTPUT]])
+    signs = -np.sign(changes[0, 1:] * changes[1, :-1])[changes[0, 1:] != 0]
+    signs = signs[np.isfinite(signs)]
+    if modulates(series) or len(signs) < _FEWEST_SWITCHES or abs(signs.mean()) < _NEARLY_ALWAYS:
+        return 0.0
+    return float(np.sign(signs.mean()))
 
 
 def restless(series: Series, row: int = INPUT) -> bool:

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from monitor.identify.auto.commissioning.fit import LEAST_VARIANCE, Problem, Trial, inverse
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, VARIANCE
+from monitor.identify.auto.core.filter import ERROR, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.model import JITTER, Model
 
 # A pole, and whether it is additive: a quick and a slow disturbance of each kind. The fit is flat between.

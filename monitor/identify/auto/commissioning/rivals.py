@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from monitor.identify.auto.core.predictor import TERMS
+from monitor.identify.auto.core.filter import TERMS
 from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLANT, ZERO
 from monitor.identify.auto.model import JITTER, Model
 from monitor.identify.auto.options import AutoOptions

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from monitor.base.types import Floats, Ints
-from monitor.identify.auto.core.predictor import TERMS
+from monitor.identify.auto.core.filter import TERMS
 from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG, PLANT
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.auto.model import LONGEST_DELAY, Model
@@ -39,10 +39,11 @@ def changes_of(series: Series) -> Floats:
     return np.diff(signals, axis=1)
 
 
-def starts(series: Series, delay: float | None, shortest: int) -> list[Model]:
+def starts(series: Series, delay: float | None, shortest: int, sign: float = 0.0) -> list[Model]:
     """The best plain lag and the best ringing response under each of two prefilters.
 
-    The best explains most of the prefiltered output. All dead times are tried at once by FFT.
+    The best explains most of the prefiltered output. All dead times are tried at once by FFT. `sign` is
+    that of the gain, or 0 if it is not known.
     """
     changes = np.nan_to_num(changes_of(series))
     dy, du = changes[OUTPUT], changes[INPUT]
@@ -72,6 +73,7 @@ def starts(series: Series, delay: float | None, shortest: int) -> list[Model]:
             energy = (weight * np.abs(answer) ** 2).sum() + 1e-300
             overlap = np.fft.irfft(weight * output * answer.conj(), size)[delays % size] * size / 2
             scores = thrift * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
+            scores *= overlap * sign >= 0
             best = int(np.argmax(scores))
             if scores[best] >= found.get((smooth, inertia > 0), (0.0,))[0]:
                 values = {GAIN: overlap[best] / energy, LAG: lag, INERTIA: inertia}

@@ -14,7 +14,7 @@ from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Problem, Trial
 from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.core.excitation import ACTIVE, COUNTS
-from monitor.identify.auto.core.predictor import RESPONSE, VARIANCE
+from monitor.identify.auto.core.filter import RESPONSE, VARIANCE
 from monitor.identify.auto.core.sampling import DIRECT, GAIN, LAG, ZERO
 from monitor.identify.auto.core.series import OUTPUT, SETPOINT, Series
 from monitor.identify.auto.core.whole import mark_series
@@ -30,6 +30,7 @@ _ABOVE_CALM, _CALM = 30.0, 0.2
 _LEAST_REST, _MOST_REST = 0.02**2, 0.14**2  # but always between these shares of a usual move's
 _SETPOINT_REST = 0.045**2  # likewise for the setpoint
 _EXACT = 1e-6  # of the response's energy; only a computed signal is followed so closely
+_TRACE = 1e-9  # of the doubt in the timing of moves, which leaves a switch timed by the output
 _ASTRAY = 0.5  # of the output's variance, which the simulation of a true model does not miss
 _GROWN = 3.0  # times its first quarter's swing, which an unstable plant reaches in its last
 
@@ -101,7 +102,7 @@ def _beats_no_response(problem: Problem, model: Model) -> bool:
 
     Uncertain timing also excites the model's poles, and could lend them to an unrelated disturbance.
     """
-    bare = problem.attempt(problem.rescaled(model.but(jitter=0.0)), gradient=False)
+    bare = problem.attempt(problem.rescaled(model.but(jitter=_TRACE * model.jitter)), gradient=False)
     none = problem.rescaled(model.at(dict.fromkeys((GAIN, ZERO, DIRECT), 0.0)))
     none = fit_noise(
         problem, none, thorough=problem.attempt(none, gradient=False).cost < bare.cost + _HOPELESS

@@ -11,7 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from monitor.base.types import Floats, Ints
-from monitor.identify.auto.core.predictor import RESPONSE
+from monitor.identify.auto.core.filter import RESPONSE
 from monitor.identify.auto.core.records import Box, Record
 from monitor.identify.auto.core.series import INPUT, OUTPUT, SETPOINT, Series
 from monitor.identify.compiled import embedded, subroutine
@@ -66,7 +66,8 @@ class Movement(Record):
     restless: float  # the share of samples at which it changes
     lowest_input: float
     highest_input: float
-    stopped: float  # samples at or beyond a stop
+    stopped: float  # samples at or beyond a stop,
+    hidden: float  # and until what it may have let through has been answered
 
 
 class Agreement(Record):
@@ -152,6 +153,9 @@ def mark(e: Excitation, series: Series, marks: Ints, begin: int, k: int, limit: 
                 m.smooth_input, m.smooth_setpoint = level, signals[SETPOINT, k]
                 m.moving = m.setpoint_moving = 0.0
             m.position, m.mark = at[k], _mark(limits, m, level, signals[SETPOINT, k])
+            # Were the stop to go, the moves that it seems to cut off would read as more gain.
+            m.hidden = limits.span + limits.delay + 2.0 if m.stopped else m.hidden - 1.0
+            m.mark &= ~COUNTS if m.hidden > 0.0 else ~0
         marks[k] = m.mark
         k += 1
         if k - 1 > begin and (broken or (m.mark ^ before) & ACTIVE or k - begin > limits.longest):

@@ -9,15 +9,16 @@ import numpy as np
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core import memory, recursion, segment, slopes, supervision
+from monitor.identify.auto.core.conditions import Conditions, of_segment
 from monitor.identify.auto.core.excitation import Excitation, confirm
+from monitor.identify.auto.core.filter import Filter, Predictor
 from monitor.identify.auto.core.memory import LARGEST_MOVE, Memory
-from monitor.identify.auto.core.predictor import Filter, Predictor, run
+from monitor.identify.auto.core.predictor import run
 from monitor.identify.auto.core.records import Box, Record
 from monitor.identify.auto.core.recursion import DISTURBANCES, INPUT_LEVEL, Design, Solution
 from monitor.identify.auto.core.sampling import DELAY, GAIN, LAG
 from monitor.identify.auto.core.segment import Work
 from monitor.identify.auto.core.series import Series
-from monitor.identify.auto.core.slopes import Conditions
 from monitor.identify.auto.core.supervision import WILD_SCORE, Fit, Growth, Scatter
 from monitor.identify.compiled import embedded
 
@@ -83,14 +84,20 @@ def _place(t: Tracking, work: Work, series: Series, begin: int, end: int) -> boo
     """Find a segment's conditions. Returns whether they are so new that the slopes' priors have changed."""
     f: Filter = t.predictor.filter[0]
     unbroken = series.at[begin] - f.position <= t.excitation.thresholds[0].bridge
-    work.conditions[INPUT_LEVEL] = f.stem if unbroken else np.nan
-    return slopes.of_segment(t.conditions, series, begin, end, work.conditions)
+    stem, span = f.stem if unbroken else np.nan, t.predictor.structure[0].span
+    return of_segment(t.conditions, series, begin, end, stem, span, work.conditions)
 
 
 @embedded
 def _expect(t: Tracking, work: Work) -> None:
     """What the recursion expects of a segment at its conditions, and how sure it is."""
     recursion.at_conditions(t.design, t.solution, work.conditions, work.expected)
+    f: Filter = t.predictor.filter[0]
+    origin, unit = t.conditions.origin[INPUT_LEVEL], t.conditions.unit[INPUT_LEVEL]
+    f.curve, f.pivot = 0.0, origin + unit * work.conditions[INPUT_LEVEL]
+    for term in range(len(t.design.terms)):
+        if t.design.terms[term, recursion.CONDITION] == INPUT_LEVEL:
+            f.curve += t.solution.slopes[term] * t.design.directions[term, 0] / unit
     inflation = supervision.inflation(t.scatter[0])
     for i in range(len(work.point)):
         work.point[i] = work.expected[i]

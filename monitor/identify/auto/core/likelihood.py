@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from monitor.base.types import Floats
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, REGRESSORS, VARIANCE
+from monitor.identify.auto.core.filter import ERROR, REGRESSORS, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.compiled import jit, summing
 
 _EXTREME = 1e100  # a running product is turned into its logarithm before it can leave the range of floats

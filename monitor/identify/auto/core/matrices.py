@@ -69,8 +69,8 @@ def absorb(r: Floats, rows: Floats, pivots: int) -> None:
 
 
 @subroutine
-def sweep(a: Floats, pivot: int) -> None:
-    """Take one more regressor into a regression (Goodnight's sweep operator).
+def sweep(a: Floats, pivot: int, back: bool) -> None:
+    """Take one more regressor into a regression, or take it `back` out (Goodnight's sweep operator).
 
     `a` is the normal matrix, bordered by its right-hand side. Over the swept entries it then holds minus
     their covariance, with their estimates in the border; over the others, the equations that are left.
@@ -83,5 +83,5 @@ def sweep(a: Floats, pivot: int) -> None:
                 if j != pivot:
                     a[i, j] -= along * a[pivot, j]
     for i in range(size):
-        a[i, pivot] = a[pivot, i] = a[i, pivot] * shrink
+        a[i, pivot] = a[pivot, i] = a[i, pivot] * (-shrink if back else shrink)
     a[pivot, pivot] = -shrink

@@ -1,105 +1,50 @@
-"""The Kalman predictor of the output, and its gradient with respect to the parameters.
+"""The Kalman predictor of the output.
 
 The output is the plant's response, plus a wandering level, a coloured disturbance and sensor noise. A
 Kalman filter on those four states (w, v, level, drift) predicts it one sample ahead: with a level alone it
 settles to the familiar prefilter Δ/(1 + c q⁻¹). Unlike a fixed filter it also knows what a missing sample
 costs, that the state is unknown after a gap, and that a move may have come at any moment between two
 samples. Where a disturbance cycles, a resonator then predicts the errors that are left, which makes a notch.
-The gradient ψ is carried through the same filter, whose gain is taken as given.
 """
 
 from __future__ import annotations
 
-from typing import Annotated, NamedTuple
-
 import numpy as np
 
-from monitor.base.types import Floats, Ints
+from monitor.base.types import Floats
 from monitor.identify.auto.core import sampling as co
-from monitor.identify.auto.core.records import Box, Record
+from monitor.identify.auto.core.filter import (
+    DRIFT,
+    ERROR,
+    LEVEL,
+    PSI,
+    REGRESSORS,
+    RESPONSE,
+    RING,
+    SENSITIVITIES,
+    SWING,
+    TERMS,
+    VARIANCE,
+    Filter,
+    Noise,
+    Predictor,
+    V,
+    W,
+    longest_bridge,
+)
+from monitor.identify.auto.core.gradient import advance_gradient, turn
+from monitor.identify.auto.core.inputs import advance_stem, disturb, taps
+from monitor.identify.auto.core.relay import retime, time_switch
 from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLANT, PLAY, Structure
-from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, Series
+from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, SETPOINT, Series
 from monitor.identify.compiled import embedded, subroutine
 
 OUTLIER = 3.5**2  # a squared error, in variances, that chance gives once in 2,000 samples; it loses weight
-RING = 256  # past inputs kept; a power of two, above the longest dead time
-TERMS = 5  # parameters for each measured disturbance: itself, then a chain of four lags
-_QUICKEST_TERM = 1 / 128  # spans; each lag of the chain is four times the last, from 1/32 to 2 spans
-_BRIDGE, _BRIDGE_SPANS = 2.0, 0.25  # samples plus spans; across a shorter gap the input is taken as held
 _LEVEL_JUMP = 3  # outliers running, which are a jump of the level and no longer a spike
 _MODEL_ERROR = 0.002**2  # no model follows a move to better than 0.2% of its size
 _QUICK_SPAN = 4.0  # samples; a quicker plant shows it when a move slips into a neighbouring sample
 _UNKNOWN_LOAD = 10.0**2  # variance of an integrator's load as a run starts, in variances of the input
 _STEM_ERROR = 0.1  # of the play: the standard deviation that slips of a third of it give
-_PROBE_SHARE = 0.15  # of the play, by which it is widened and narrowed for its gradient
-
-# The columns of `Predictor.sensitivities`: of the four states, of the resonator's two, and of the prediction.
-W, V, LEVEL, DRIFT, SWING, QUARTER, PSI, SENSITIVITIES = range(8)
-ERROR, VARIANCE, RESPONSE, REGRESSORS = range(4)  # the rows that `run` fills
-
-
-class Noise(Record):
-    """The noise model. The fields are those of `model.Model`, with the cycle as a rotation."""
-
-    white: float
-    wander: float
-    colour: float
-    pole: float
-    additive: float
-    notch: float
-    cosine: float
-    sine: float
-
-
-class Filter(Record):
-    """The Kalman filter between two samples."""
-
-    position: int  # the last sample taken in
-    whole_delay: int
-    scale: float  # multiplies the noise model's variances
-    w: float  # the unit response,
-    v: float  # its rate,
-    level: float  # what is added to the output,
-    drift: float  # and the coloured disturbance
-    pww: float  # their covariance
-    pwv: float
-    pwl: float
-    pwd: float
-    pvv: float
-    pvl: float
-    pvd: float
-    pll: float
-    pld: float
-    pdd: float
-    swing: float  # the resonator, and the same a quarter period on
-    quarter: float
-    stem: float  # the input after the play; and after a narrower and a wider one
-    tight_stem: float
-    loose_stem: float
-    smooth: float  # the delayed input, lagged by a span
-    blind: float  # samples for which inputs from before the run still act
-    adrift: bool  # the level is unknown
-    outliers: int  # running
-
-
-class Predictor(NamedTuple):
-    """A model and its filter. Compiled code changes the arrays in place."""
-
-    structure: Annotated[Box, Structure.dtype()]
-    noise: Annotated[Box, Noise.dtype()]
-    filter: Annotated[Box, Filter.dtype()]
-    theta: Floats
-    free: Ints  # the parameters that have a gradient
-    table: Floats  # see `sampling.linearise`
-    ring: Floats  # past values of the stem, and in the second row their derivatives by the play
-    chains: Floats  # each disturbance's terms, and in the second row their latest change
-    sensitivities: Floats  # a row for each free parameter
-
-
-@subroutine
-def longest_bridge(structure: Structure) -> float:
-    """The most samples from one to the next within a run."""
-    return _BRIDGE + _BRIDGE_SPANS * structure.span
 
 
 @embedded
@@ -110,7 +55,7 @@ def _restart(p: Predictor, signals: Floats, k: int) -> None:
     noise: Noise = p.noise[0]
     level = f.stem = f.tight_stem = f.loose_stem = f.smooth = signals[INPUT, k]
     for i in range(RING):
-        p.ring[0, i], p.ring[1, i] = level, 0.0
+        p.ring[0, i], p.ring[1, i], p.ring[2, i] = level, 0.0, 0.0
     for i in range(p.chains.shape[1]):
         p.chains[0, i] = signals[INPUT + 1 + i // TERMS, k]
     for i in range(len(p.sensitivities)):
@@ -124,89 +69,7 @@ def _restart(p: Predictor, signals: Floats, k: int) -> None:
         f.drift, p.sensitivities[GAIN, DRIFT] = -p.theta[GAIN] * level, -level
         f.pdd = 0.0 if structure.at_rest else _UNKNOWN_LOAD * p.theta[GAIN] ** 2
     f.blind = 0.0 if structure.at_rest else structure.unseen + 1.0
-    f.adrift, f.outliers = True, 0
-
-
-@subroutine
-def _move_valve(f: Filter, play: float, probe: float, level: float) -> float:
-    """Move the stem, which follows the input once the play is taken up. Returns its derivative by the play.
-
-    The derivative is a secant, since the true one flips with each flicker of the input.
-    """
-    reach = max(probe, _PROBE_SHARE * play)
-    tight, loose = 0.5 * max(play - reach, 0.0), 0.5 * (play + reach)
-    f.stem = min(max(f.stem, level - 0.5 * play), level + 0.5 * play)
-    f.tight_stem = min(max(f.tight_stem, level - tight), level + tight)
-    f.loose_stem = min(max(f.loose_stem, level - loose), level + loose)
-    return 0.5 * (f.loose_stem - f.tight_stem) / (loose - tight)
-
-
-@embedded
-def _disturb(p: Predictor, signals: Floats, k: int) -> float:
-    """Step the measured disturbances' chains of lags. Returns what they add to the level."""
-    structure: Structure = p.structure[0]
-    added = 0.0
-    for source in range(INPUT + 1, len(signals)):
-        value, lag, first = signals[source, k], _QUICKEST_TERM * structure.span, (source - INPUT - 1) * TERMS
-        for i in range(first, first + TERMS):
-            before, rate = p.chains[0, i], 1.0 / (1.0 + lag) if i > first else 1.0
-            value = p.chains[0, i] = before + rate * (value - before)
-            p.chains[1, i] = before if structure.integrating and i == first else value - before
-            added += p.theta[PLANT + i] * p.chains[1, i]
-            lag *= 4.0
-    return added
-
-
-@subroutine
-def _taps(ring: Floats, row: int, now: int, whole: int) -> tuple[float, float, float]:
-    """The input that feeds through at sample `now`, and the two that moved the state up to it."""
-    last = RING - 1
-    return (
-        ring[row, (now - max(whole, 0)) & last],
-        ring[row, (now - whole - 1) & last],
-        ring[row, (now - whole - 2) & last],
-    )
-
-
-@embedded
-def _advance_gradient(p: Predictor, w: float, v: float) -> None:
-    """Step the sensitivities, as the state goes from the filter's to (w, v)."""
-    f: Filter = p.filter[0]
-    noise: Noise = p.noise[0]
-    table, sens = p.table, p.sensitivities
-    latest, new, old = _taps(p.ring, 0, f.position, f.whole_delay)
-    for i in range(len(sens)):
-        j = p.free[i]
-        sw = table[PLANT, co.WW] * sens[i, W] + table[PLANT, co.WV] * sens[i, V]
-        sv = table[PLANT, co.VW] * sens[i, W] + table[PLANT, co.VV] * sens[i, V]
-        sl, sd = sens[i, LEVEL] + (1.0 - noise.additive) * sens[i, DRIFT], noise.pole * sens[i, DRIFT]
-        if j >= PLANT:
-            sl, direct = sl + p.chains[1, j - PLANT], 0.0
-        elif j == PLAY:
-            by_latest, by_new, by_old = _taps(p.ring, 1, f.position, f.whole_delay)
-            sw += table[PLANT, co.W_NEW] * by_new + table[PLANT, co.W_OLD] * by_old
-            sv += table[PLANT, co.V_NEW] * by_new + table[PLANT, co.V_OLD] * by_old
-            direct = table[PLANT, co.Y_NEW] * by_latest + table[PLANT, co.Y_OLD] * by_new
-        elif LAG <= j <= DELAY:
-            sw += table[j, co.WW] * f.w + table[j, co.WV] * f.v
-            sw += table[j, co.W_NEW] * new + table[j, co.W_OLD] * old
-            sv += table[j, co.VW] * f.w + table[j, co.VV] * f.v
-            sv += table[j, co.V_NEW] * new + table[j, co.V_OLD] * old
-            direct = table[j, co.Y_NEW] * (latest - new)
-        else:
-            direct = table[j, co.Y_W] * w + table[j, co.Y_V] * v
-            direct += table[j, co.Y_NEW] * latest + table[j, co.Y_OLD] * new
-        sens[i, W], sens[i, V], sens[i, LEVEL], sens[i, DRIFT] = sw, sv, sl, sd
-        psi = table[PLANT, co.Y_W] * sw + table[PLANT, co.Y_V] * sv + sl + noise.additive * sd + direct
-        if noise.notch:
-            sens[i, SWING], sens[i, QUARTER] = _turn(noise, sens[i, SWING], sens[i, QUARTER])
-            psi += sens[i, SWING]
-        sens[i, PSI] = psi
-
-
-@subroutine
-def _turn(noise: Noise, swing: float, quarter: float) -> tuple[float, float]:
-    return noise.cosine * swing + noise.sine * quarter, noise.cosine * quarter - noise.sine * swing
+    f.adrift, f.outliers, f.deviation = True, 0, np.nan
 
 
 @embedded
@@ -215,7 +78,7 @@ def _advance_covariance(p: Predictor, latest: float, new: float, old: float) -> 
     f: Filter = p.filter[0]
     structure: Structure = p.structure[0]
     noise: Noise = p.noise[0]
-    table, theta, jitter = p.table, p.theta, structure.jitter
+    table, theta, jitter = p.table, p.theta, structure.jitter * (1.0 - f.timed)
     ww, wv, vw, vv = table[PLANT, co.WW], table[PLANT, co.WV], table[PLANT, co.VW], table[PLANT, co.VV]
     y_new, y_old, pole, ramp = (
         table[PLANT, co.Y_NEW],
@@ -276,29 +139,27 @@ def _predict(
     """
     f: Filter = p.filter[0]
     noise: Noise = p.noise[0]
-    table, ring = p.table, p.ring
-    slot, before = (f.position + 1) & (RING - 1), f.position & (RING - 1)
-    f.position += 1
-    if bridging:
-        ring[0, slot], ring[1, slot] = ring[0, before], ring[1, before]
-    else:
-        ring[1, slot] = _move_valve(f, p.theta[PLAY], p.structure[0].probe, signals[INPUT, k])
-        ring[0, slot] = f.stem
-    latest, new, old = _taps(ring, 0, f.position, f.whole_delay)
+    table = p.table
+    advance_stem(p, np.nan if bridging else signals[INPUT, k])
+    latest, new, old = taps(p.ring, 0, f.position, f.whole_delay)
     w = table[PLANT, co.WW] * f.w + table[PLANT, co.WV] * f.v
     w += table[PLANT, co.W_NEW] * new + table[PLANT, co.W_OLD] * old
     v = table[PLANT, co.VW] * f.w + table[PLANT, co.VV] * f.v
     v += table[PLANT, co.V_NEW] * new + table[PLANT, co.V_OLD] * old
+    if p.structure[0].switched and p.structure[0].jitter and p.structure[0].order:
+        time_switch(p, np.nan if bridging else signals[OUTPUT, k], signals[SETPOINT, k])
+        early_w, early_v = retime(p)
+        w, v = w + early_w, v + early_v
     yw, yv = table[PLANT, co.Y_W], table[PLANT, co.Y_V]
     y_new, y_old = table[PLANT, co.Y_NEW], table[PLANT, co.Y_OLD]
-    added = _disturb(p, signals, k)
+    added = disturb(p, signals, k)
     response = yw * (w - f.w) + yv * (v - f.v) + y_new * (latest - new) + y_old * (new - old) + added
     if gradient:
-        _advance_gradient(p, w, v)
+        advance_gradient(p, w, v)
     f.w, f.v = w, v
     f.level, f.drift = f.level + ((1.0 - noise.additive) * f.drift + added), noise.pole * f.drift
     if noise.notch:
-        f.swing, f.quarter = _turn(noise, f.swing, f.quarter)
+        f.swing, f.quarter = turn(noise, f.swing, f.quarter)
     prediction = (
         yw * w + yv * v + (y_new * latest + y_old * new + noise.additive * f.drift + f.level + f.swing)
     )

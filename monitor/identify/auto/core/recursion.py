@@ -8,6 +8,7 @@ a short memory; the slopes belong to the equipment's design, and get a long one.
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, NamedTuple
 
 from monitor.base.types import Flags, Floats, Ints
@@ -17,9 +18,12 @@ from monitor.identify.auto.core.records import Box
 from monitor.identify.compiled import subroutine
 
 TIME, INPUT_LEVEL, OUTPUT_LEVEL, DISTURBANCES = range(4)  # the conditions; more disturbances follow
-ON_GAIN, ON_TIMES, ON_DELAY = range(3)  # what a slope acts on; the times are the lags and the dead time
-ACTS_ON, CONDITION, POWER = range(3)  # the columns of `Design.terms`
+# What a slope acts on. The times are the lags and the dead time. A flow through a vessel dilutes what is
+# added to it and shortens its stay, so it acts on both the gain and the times, by the same factor.
+ON_GAIN, ON_TIMES, ON_DELAY, ON_BOTH = range(4)
+ACTS_ON, CONDITION, POWER = range(3)  # the columns of `Design.terms`; the power 0 is the logarithm
 LOWEST, HIGHEST, FLOOR = range(3)  # the rows of `Design.limits`
+_LEAST_SHARE = 0.3  # of a disturbance's usual value; below it the logarithm goes on as a straight line
 
 
 class Design(NamedTuple):
@@ -28,6 +32,7 @@ class Design(NamedTuple):
     chart: Annotated[Box, Chart.dtype()]
     terms: Ints  # a row for each slope; those of time come first
     directions: Floats  # a row for each slope: what it adds to each coordinate
+    heights: Floats  # for each condition, how far its origin is above the zero of its tag
     longer: Floats  # for each unknown, its memory as a multiple of the gain's
     limits: Floats  # for each coordinate, its bounds, and the diagonal of R under which nothing is forgotten
     pace: Floats  # the change of the logarithm of the dominant time scale with each coordinate
@@ -47,10 +52,15 @@ class Solution(NamedTuple):
 
 
 @subroutine
-def regressor(terms: Ints, term: int, conditions: Floats) -> float:
-    """What a slope multiplies."""
-    value = conditions[terms[term, CONDITION]]
-    return float(value * value if terms[term, POWER] == 2 else value)
+def regressor(design: Design, term: int, conditions: Floats) -> float:
+    """What a slope multiplies. A logarithm is scaled to rise as the condition does at its origin."""
+    condition, power = design.terms[term, CONDITION], design.terms[term, POWER]
+    value = conditions[condition]
+    if power:
+        return float(value * value if power == 2 else value)
+    share = 1.0 + value / design.heights[condition]
+    curved = max(share, _LEAST_SHARE)
+    return float(design.heights[condition] * (math.log(curved) + share / curved - 1.0))
 
 
 @subroutine
@@ -74,7 +84,7 @@ def update(r: Floats, design: Design, rows: Floats, conditions: Floats, teaches_
     """
     size = len(rows)
     for term in range(len(design.terms)):
-        value = regressor(design.terms, term, conditions)
+        value = regressor(design, term, conditions)
         for i in range(size):
             along = 0.0
             for j in range(i, size):
@@ -130,7 +140,7 @@ def at_conditions(design: Design, solution: Solution, conditions: Floats, phi: F
         phi[i] = solution.phi[i]
     for term in range(len(solution.slopes)):
         if solution.chosen[term]:
-            change = solution.slopes[term] * regressor(design.terms, term, conditions)
+            change = solution.slopes[term] * regressor(design, term, conditions)
             for i in range(len(phi)):
                 phi[i] += design.directions[term, i] * change
 
@@ -147,7 +157,7 @@ def add_slope_errors(
     """Add to a covariance of the coordinates what the slopes' errors make of it at some conditions."""
     size, count = len(total), len(slope_covariance)
     for term in range(count):
-        value = regressor(design.terms, term, conditions)
+        value = regressor(design, term, conditions)
         for i in range(size):
             work[i, term] = solution.leverage[i, term] + design.directions[term, i] * value
     for term in range(count):

@@ -33,6 +33,7 @@ class Structure(Record):
     integrating: bool
     alternating: bool
     at_rest: bool
+    switched: bool
     unseen: int
     shortest_delay: float
     span: float
@@ -60,19 +61,32 @@ def _transition(c0: float, c1: float, c2: float, time: float) -> tuple[float, fl
 
 
 @subroutine
+def _equation(structure: Structure, theta: Floats) -> tuple[float, float, float]:
+    """c0, c1 and c2 of `_transition`."""
+    if structure.integrating:
+        return 0.0, 1.0, max(theta[LAG], _INSTANT)
+    if structure.order == 2:
+        return 1.0, theta[LAG], theta[INERTIA]
+    lag = max(theta[LAG], 4.0 * _INSTANT)
+    return 1.0, lag, _INSTANT * (lag - _INSTANT)
+
+
+@subroutine
+def step_within(structure: Structure, theta: Floats, since: float) -> tuple[float, float]:
+    """What one sample adds to w and v, for a unit step that arrived so long before its end."""
+    c0, c1, c2 = _equation(structure, theta)
+    _, wv, _, _, step = _transition(c0, c1, c2, min(max(since, 0.0), 1.0))
+    return step, wv / c2
+
+
+@subroutine
 def _sample_states(structure: Structure, theta: Floats, fraction: float, row: Floats) -> None:
     """The coefficients that move the state, with the input late by a `fraction` of a sample."""
     if structure.alternating:
         row[WW], row[W_NEW] = theta[LAG], 1.0 - theta[LAG]
         row[WV] = row[VW] = row[VV] = row[V_NEW] = row[W_OLD] = row[V_OLD] = 0.0
         return
-    if structure.integrating:
-        c0, c1, c2 = 0.0, 1.0, max(theta[LAG], _INSTANT)
-    elif structure.order == 2:
-        c0, c1, c2 = 1.0, theta[LAG], theta[INERTIA]
-    else:
-        c0, c1 = 1.0, max(theta[LAG], 4.0 * _INSTANT)
-        c2 = _INSTANT * (c1 - _INSTANT)
+    c0, c1, c2 = _equation(structure, theta)
     row[WW], wv, row[VW], row[VV], step = _transition(c0, c1, c2, 1.0)
     _, late_wv, _, _, late_step = _transition(c0, c1, c2, 1.0 - fraction)
     row[WV], row[W_NEW], row[V_NEW] = wv, late_step, late_wv / c2

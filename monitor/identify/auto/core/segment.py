@@ -12,17 +12,18 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from monitor.base.types import Floats, Ints
-from monitor.identify.auto.core import predictor as pr
+from monitor.identify.auto.core import filter as fl
 from monitor.identify.auto.core import sampling as co
 from monitor.identify.auto.core.coordinates import to_parameters
 from monitor.identify.auto.core.excitation import COUNTS
+from monitor.identify.auto.core.filter import ERROR, RING, VARIANCE, Filter, Predictor
 from monitor.identify.auto.core.likelihood import normal_equations
 from monitor.identify.auto.core.matrices import copy, factorise
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, RING, VARIANCE, Filter, Predictor
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.records import Box
 from monitor.identify.auto.core.recursion import HIGHEST, LOWEST, Design
 from monitor.identify.auto.core.sampling import DIRECT, GAIN, PLANT, PLAY, ZERO, linearise
-from monitor.identify.auto.core.slopes import Room
+from monitor.identify.auto.core.slopes import NOTES, Room
 from monitor.identify.compiled import subroutine
 
 WATCHED = 3  # coordinates, from the first, that are tested for a sudden change: gain, lag and dead time
@@ -41,6 +42,7 @@ class Work(NamedTuple):
     ring: Floats
     chains: Floats
     sensitivities: Floats
+    switches: Floats
     start: Floats  # its parameters
     theta: Floats
     jacobian: Floats
@@ -64,12 +66,13 @@ def new_work(p: Predictor, design: Design, longest: int, conditions: int) -> Wor
     """Room for segments of up to `longest` samples."""
     size, terms, room = len(p.free), len(design.terms), np.zeros
     return Work(
-        out=room((pr.REGRESSORS + size, longest + 1)),
+        out=room((fl.REGRESSORS + size, longest + 1)),
         weights=room(longest + 1),
         filter=Filter.box(),
         ring=room(p.ring.shape),
         chains=room(p.chains.shape),
         sensitivities=room(p.sensitivities.shape),
+        switches=room(p.switches.shape),
         start=room(len(p.theta)),
         theta=p.theta.copy(),
         jacobian=room((size, 3)),
@@ -84,7 +87,7 @@ def new_work(p: Predictor, design: Design, longest: int, conditions: int) -> Wor
         rows=room((size, size + terms + 1)),
         square=room((size, size)),
         wide=room((size, terms)),
-        search=Room(room((terms + 2, terms + 1)), room(terms, np.int64)),
+        search=Room(room((terms + 1, terms + 1)), room((NOTES, terms)), room(terms, bool)),
     )
 
 
@@ -95,15 +98,15 @@ def wake(p: Predictor) -> None:
     sens, table, slot = p.sensitivities, p.table, f.position & (RING - 1)
     for i in range(len(sens)):
         j = p.free[i]
-        for state in range(pr.SENSITIVITIES):
+        for state in range(fl.SENSITIVITIES):
             sens[i, state] = 0.0
         if j == PLAY:
-            sens[i, pr.W], sens[i, pr.LEVEL] = p.ring[1, slot], -p.theta[GAIN] * p.ring[1, slot]
+            sens[i, fl.W], sens[i, fl.LEVEL] = p.ring[1, slot], -p.theta[GAIN] * p.ring[1, slot]
         elif j in (GAIN, ZERO, DIRECT):
             through = (table[j, co.Y_NEW] + table[j, co.Y_OLD]) * p.ring[
                 0, (slot - max(f.whole_delay, 0)) & (RING - 1)
             ]
-            sens[i, pr.LEVEL] = -(table[j, co.Y_W] * f.w + table[j, co.Y_V] * f.v + through)
+            sens[i, fl.LEVEL] = -(table[j, co.Y_W] * f.w + table[j, co.Y_V] * f.v + through)
 
 
 @subroutine
@@ -112,6 +115,7 @@ def save(p: Predictor, work: Work) -> None:
     work.filter[0] = p.filter[0]
     copy(p.ring, work.ring)
     copy(p.chains, work.chains)
+    copy(p.switches, work.switches)
     copy(p.sensitivities, work.sensitivities)
     for j in range(len(p.theta)):
         work.start[j] = p.theta[j]
@@ -123,6 +127,7 @@ def restore(p: Predictor, work: Work) -> None:
     p.filter[0] = work.filter[0]
     copy(work.ring, p.ring)
     copy(work.chains, p.chains)
+    copy(work.switches, p.switches)
     copy(work.sensitivities, p.sensitivities)
     for j in range(len(p.theta)):
         p.theta[j] = work.start[j]
@@ -142,9 +147,9 @@ def relinearise(p: Predictor, design: Design, work: Work) -> None:
     for i in range(len(p.free)):
         j = p.free[i]
         step, p.theta[j] = work.theta[j] - p.theta[j], work.theta[j]
-        f.w, f.v = f.w + sens[i, pr.W] * step, f.v + sens[i, pr.V] * step
-        f.level, f.drift = f.level + sens[i, pr.LEVEL] * step, f.drift + sens[i, pr.DRIFT] * step
-        f.swing, f.quarter = f.swing + sens[i, pr.SWING] * step, f.quarter + sens[i, pr.QUARTER] * step
+        f.w, f.v = f.w + sens[i, fl.W] * step, f.v + sens[i, fl.V] * step
+        f.level, f.drift = f.level + sens[i, fl.LEVEL] * step, f.drift + sens[i, fl.DRIFT] * step
+        f.swing, f.quarter = f.swing + sens[i, fl.SWING] * step, f.quarter + sens[i, fl.QUARTER] * step
         if j == PLAY and step:
             f.stem += p.ring[1, f.position & (RING - 1)] * step
             for slot in range(RING):

@@ -1,8 +1,8 @@
 """Which conditions matter, and by how much.
 
-Each slope is either zero or drawn from a wide normal prior. They are taken in one at a time, the likeliest
-first, for as long as the odds favour one. A slope that the data does not need thus stays at zero. The slopes
-of time are never used, but are always allowed for, so that a steady drift can explain nothing.
+Each slope is either zero or drawn from a wide normal prior. The likeliest set is sought by taking in or
+dropping one or two at a time. A slope that the data does not need thus stays at zero. The slopes of time are
+never used, but are always allowed for, so that a steady drift can explain nothing.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from monitor.base.types import Flags, Floats, Ints
+from monitor.identify.auto.core.conditions import Conditions
 from monitor.identify.auto.core.matrices import sweep
 from monitor.identify.auto.core.recursion import (
     ACTS_ON,
@@ -23,129 +24,34 @@ from monitor.identify.auto.core.recursion import (
     TIME,
     Solution,
 )
-from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.compiled import embedded, subroutine
 
 # Before any data: the log odds that a slope is not zero. A user names a disturbance because it may matter.
 _DISTURBANCE_ODDS, _INPUT_ODDS, _RARE_ODDS = math.log(1 / 5), math.log(1 / 20), math.log(1 / 100)
 _LOYALTY = math.log(10)  # in favour of a slope in use, so that a marginal one does not come and go
-_USUAL_EFFECT, _USUAL_BEND = (
-    0.35,
-    0.1,
-)  # in the logarithm, from the middle of the conditions seen to their edge
+# In the logarithm, from the middle of the conditions seen to their edge.
+_USUAL_EFFECT, _USUAL_BEND = 0.35, 0.1
 _LEAST_EFFECT = 0.01  # likewise; a smaller one is not worth its error, however sure it is
 _OWN_SHARE = 0.25  # of the variation of the output's level, which the other conditions must leave unexplained
 # Where the responses still scatter this many times more than their noise explains, the model lacks something,
 # and a level or play would only stand in for that. A slope is then held at zero by this much precision.
 MISFIT, _HELD_AT_ZERO = 3.0, 1e9
-_WIDER = 1.2  # the priors are worked out again when the range of a condition has grown by this much
-_LEFT, _TAKEN, _OPENED = range(3)  # what has become of a slope in the search
-
-
-class Conditions(NamedTuple):
-    """Each condition is (signal - origin) / unit. Signals are the scaled ones."""
-
-    origin: Floats
-    unit: Floats
-    lowest: Floats  # seen so far
-    highest: Floats
-    reference: Floats
-    anchor: Floats  # the coordinate of the gain there when tracking began; NaN until then
-    latest: Floats  # the levels behind the estimate, and the latest disturbances
+_NEGLIGIBLE = math.log(1 / 200)  # the log odds of a rival set that adds nothing to the errors
+_DIAGONAL, _ODDS, _REACH, _SHIFT, NOTES = range(5)  # the rows of `Room.notes`
 
 
 class Room(NamedTuple):
     """Where the search is done."""
 
-    normal: Floats  # two rows and one column more than there are slopes
-    taken: Ints
-
-
-@subroutine
-def of_segment(c: Conditions, series: Series, begin: int, end: int, conditions: Floats) -> bool:
-    """Write a segment's conditions. Returns whether they lie well outside all those seen before.
-
-    The input's level is taken half way from where the move began to where it went. The output's is taken
-    at the start, since where it went is the effect of the gain and cannot be its cause.
-    """
-    widened = False
-    conditions[TIME] = (series.at[begin] - c.origin[TIME]) / c.unit[TIME]
-    for condition in range(INPUT_LEVEL, len(conditions)):
-        row = OUTPUT if condition == OUTPUT_LEVEL else INPUT + max(condition - OUTPUT_LEVEL, 0)
-        first = total = count = 0.0
-        for k in range(begin, end):
-            if not math.isnan(series.signals[row, k] + series.signals[INPUT, k]):
-                first = first if count else series.signals[row, k]
-                total, count = total + series.signals[row, k], count + 1.0
-        if not count:
-            conditions[condition] = c.latest[condition]
-            continue
-        if condition == INPUT_LEVEL and not math.isnan(conditions[INPUT_LEVEL]):
-            first = conditions[INPUT_LEVEL]
-        level = total / count if condition >= DISTURBANCES else first
-        if condition == INPUT_LEVEL:
-            level = 0.5 * (first + total / count)
-        value = conditions[condition] = (level - c.origin[condition]) / c.unit[condition]
-        width = c.highest[condition] - c.lowest[condition]
-        c.lowest[condition], c.highest[condition] = (
-            min(c.lowest[condition], value),
-            max(c.highest[condition], value),
-        )
-        widened |= c.highest[condition] - c.lowest[condition] > _WIDER * width
-    return widened
-
-
-@subroutine
-def _reach(terms: Ints, c: Conditions, term: int) -> float:
-    """How far a slope's regressor goes, from the middle of the conditions seen."""
-    half = 0.5 * (c.highest[terms[term, CONDITION]] - c.lowest[terms[term, CONDITION]])
-    return float(half * half if terms[term, POWER] == 2 else half)
-
-
-@subroutine
-def _prior_precision(terms: Ints, c: Conditions, term: int) -> float:
-    return (_reach(terms, c, term) / (_USUAL_BEND if terms[term, POWER] == 2 else _USUAL_EFFECT)) ** 2
-
-
-@subroutine
-def _log_odds(terms: Ints, c: Conditions, normal: Floats, term: int) -> float:
-    """That a slope is not zero, given those swept so far."""
-    precision, score = normal[term, term], normal[term, len(terms)]
-    if not abs(score / precision) * _reach(terms, c, term) > _LEAST_EFFECT:
-        return -math.inf
-    prior = _INPUT_ODDS if terms[term, CONDITION] == INPUT_LEVEL else _DISTURBANCE_ODDS
-    if terms[term, CONDITION] == OUTPUT_LEVEL or terms[term, POWER] == 2 or terms[term, ACTS_ON] == ON_DELAY:
-        prior = _RARE_ODDS
-    return float(
-        prior + 0.5 * (score * score / precision - math.log(precision / _prior_precision(terms, c, term)))
-    )
-
-
-@subroutine
-def _eligible(terms: Ints, taken: Ints, term: int, with_output: bool) -> bool:
-    """Whether a slope may be taken next. A bend comes only after its straight line."""
-    if taken[term] != _LEFT or terms[term, CONDITION] == TIME:
-        return False
-    if terms[term, POWER] == 2:
-        return bool(taken[term - 1] != _LEFT)
-    return bool(with_output or terms[term, CONDITION] != OUTPUT_LEVEL)
-
-
-@subroutine
-def _covariance(normal: Floats, taken: Ints, covariance: Floats) -> None:
-    for i in range(len(taken)):
-        for j in range(len(taken)):
-            covariance[i, j] = -normal[i, j] if taken[i] != _LEFT and taken[j] != _LEFT else 0.0
+    normal: Floats  # a row and a column more than there are slopes
+    notes: Floats  # for each slope: its precision alone, its log odds before the data, its reach, and room
+    taken: Flags
 
 
 @embedded
-def _equations(
-    r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: Flags, normal: Floats
-) -> None:
-    """The slopes' normal equations with their priors, bordered as `sweep` wants them.
-
-    The last row of `normal` keeps their diagonal.
-    """
+def _equations(r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: Flags, room: Room) -> None:
+    """The slopes' normal equations with their priors, bordered as `sweep` wants them."""
+    normal, notes = room.normal, room.notes
     count, first = len(terms), len(r) - len(terms)
     drifts = 0
     while drifts < count and terms[drifts, CONDITION] == TIME:
@@ -156,43 +62,117 @@ def _equations(
             for k in range(first + drifts, first + min(i + 1, count)):
                 total += r[k, first + i] * r[k, first + j]
             normal[i, j] = normal[j, i] = total / inflation
-        if drifts <= i < count:
-            normal[i, i] += _prior_precision(terms, c, i)
-            if terms[i, CONDITION] < DISTURBANCES and inflation > MISFIT * (1 + chosen[i]):
-                normal[i, i] *= _HELD_AT_ZERO
-        normal[count + 1, i] = normal[i, i]
+    for i in range(count):
+        room.taken[i], condition, bend = False, terms[i, CONDITION], terms[i, POWER] == 2
+        half = 0.5 * (c.highest[condition] - c.lowest[condition])
+        notes[_REACH, i] = half * half if bend else half
+        precision = (notes[_REACH, i] / (_USUAL_BEND if bend else _USUAL_EFFECT)) ** 2
+        normal[i, i] += precision
+        if condition < DISTURBANCES and inflation > MISFIT * (1 + chosen[i]):
+            normal[i, i] *= _HELD_AT_ZERO
+        odds = _INPUT_ODDS if condition == INPUT_LEVEL else _DISTURBANCE_ODDS
+        if condition == OUTPUT_LEVEL or bend or terms[i, ACTS_ON] == ON_DELAY:
+            odds = _RARE_ODDS
+        notes[_DIAGONAL, i] = normal[i, i]
+        notes[_ODDS, i] = odds + _LOYALTY * chosen[i] + 0.5 * math.log(precision + 1e-300)
+
+
+@subroutine
+def _may_change(terms: Ints, taken: Flags, term: int, with_output: bool) -> bool:
+    """Whether a slope may be taken in, or dropped. A bend is in use only with its straight line."""
+    condition = terms[term, CONDITION]
+    if condition == TIME or (condition == OUTPUT_LEVEL and not with_output):
+        return False
+    if terms[term, POWER] == 2:
+        return bool(taken[term - 1])
+    return not (term + 1 < len(terms) and terms[term + 1, POWER] == 2 and taken[term + 1])
+
+
+@subroutine
+def _rival(room: Room, i: int, j: int) -> tuple[float, float, float]:
+    """The set that differs from the present one in the slopes i and j, or in one alone if i is j.
+
+    Returns its log odds against the present one, and the solution of those rows of the swept equations.
+    """
+    a, notes, last = room.normal, room.notes, len(room.taken)
+    if i == j:
+        volume, of_i, of_j = a[i, i], a[i, last] / a[i, i], 0.0
+    else:
+        volume = a[i, i] * a[j, j] - a[i, j] * a[i, j]
+        of_i = (a[j, j] * a[i, last] - a[i, j] * a[j, last]) / volume
+        of_j = (a[i, i] * a[j, last] - a[i, j] * a[i, last]) / volume
+    odds = 0.5 * (of_i * a[i, last] + of_j * a[j, last] - math.log(abs(volume)))
+    for term, slope in ((i, of_i), (j, of_j)):
+        if not (room.taken[term] or abs(slope) * notes[_REACH, term] > _LEAST_EFFECT):
+            return -math.inf, 0.0, 0.0
+        odds += -notes[_ODDS, term] if room.taken[term] else notes[_ODDS, term]
+        if i == j:
+            break
+    return odds, of_i, of_j
+
+
+@subroutine
+def _toggle(room: Room, term: int) -> None:
+    """Take a slope in, or drop it."""
+    sweep(room.normal, term, room.taken[term])
+    room.taken[term] = not room.taken[term]
 
 
 @embedded
-def _search(
-    terms: Ints, c: Conditions, normal: Floats, solution: Solution, taken: Ints, with_output: bool
-) -> None:
-    """Take in the slopes that the odds favour, and estimate them. Then open all the others."""
-    count = len(terms)
+def _note_rival(room: Room, i: int, j: int, of_i: float, of_j: float, odds: float, spread: Floats) -> None:
+    """Add the square of the difference that a rival set makes to the slopes, times its odds."""
+    a, shift, count = room.normal, room.notes[_SHIFT], len(room.taken)
     for term in range(count):
-        taken[term] = _LEFT
-    for _ in range(count):
-        best, best_odds = -1, 0.0
-        for term in range(count):
-            if _eligible(terms, taken, term, with_output):
-                odds = _log_odds(terms, c, normal, term) + _LOYALTY * solution.chosen[term]
-                if odds > best_odds:
-                    best, best_odds = term, odds
-        if best < 0:
+        shift[term] = -(a[term, i] * of_i + a[term, j] * of_j) if room.taken[term] else 0.0
+    shift[j] += 0.0 if room.taken[j] else of_j
+    shift[i] += 0.0 if room.taken[i] else of_i
+    for row in range(count):
+        for column in range(count if shift[row] else 0):
+            spread[row, column] += odds * shift[row] * shift[column]
+
+
+@embedded
+def _search(terms: Ints, room: Room, solution: Solution, with_output: bool) -> None:
+    """Go from the slopes in use to a set that no rival beats, and estimate them. Then open all the others.
+
+    Two at a time, since slopes often act together and neither shows alone. A valve's curve, for one, is
+    hidden by the feed that moves the valve. The rivals that remain add to the errors.
+    """
+    count, normal, taken, spread = len(terms), room.normal, room.taken, solution.slope_covariance
+    for term in range(count):
+        if solution.chosen[term] and _may_change(terms, taken, term, with_output):
+            _toggle(room, term)
+    total = 1.0
+    for _ in range(2 * count):
+        best, one, other, total = 0.0, -1, -1, 1.0
+        for i in range(count):
+            for j in range(count):
+                spread[i, j] = 0.0
+        for i in range(count):
+            for j in range(i + 1 if _may_change(terms, taken, i, with_output) else 0):
+                if _may_change(terms, taken, j, with_output) and not (terms[i, POWER] == 2 and j == i - 1):
+                    odds, of_i, of_j = _rival(room, i, j)
+                    if odds > best:
+                        best, one, other = odds, i, j
+                    elif odds > _NEGLIGIBLE and one < 0:
+                        total += math.exp(odds)
+                        _note_rival(room, i, j, of_i, of_j, math.exp(odds), spread)
+        if one < 0:
             break
-        sweep(normal, best)
-        taken[best] = _TAKEN
-    _covariance(normal, taken, solution.slope_covariance)
+        _toggle(room, one)
+        if other != one:
+            _toggle(room, other)
+    for i in range(count):
+        solution.slopes[i] = normal[i, count] if taken[i] else 0.0
+        for j in range(count):
+            spread[i, j] = spread[i, j] / total - (normal[i, j] if taken[i] and taken[j] else 0.0)
     for term in range(count):
-        solution.slopes[term] = normal[term, count] if taken[term] == _TAKEN else 0.0
-        if _eligible(terms, taken, term, with_output):  # it may yet prove to be what it seems
-            chance = 1.0 / (1.0 + math.exp(-_log_odds(terms, c, normal, term)))
-            solution.slope_covariance[term, term] = chance * (normal[term, count] / normal[term, term]) ** 2
-    for term in range(count):
-        if _eligible(terms, taken, term, False):
-            sweep(normal, term)
-            taken[term] = _OPENED
-    _covariance(normal, taken, solution.open_covariance)
+        room.notes[_SHIFT, term] = taken[term]
+        if not taken[term] and _may_change(terms, taken, term, False):
+            _toggle(room, term)
+    for i in range(count):
+        for j in range(count):
+            solution.open_covariance[i, j] = -normal[i, j] if taken[i] and taken[j] else 0.0
 
 
 @embedded
@@ -202,18 +182,17 @@ def choose(r: Floats, terms: Ints, c: Conditions, inflation: float, solution: So
     The output's level is admitted only if it tells something that the input and the disturbances together
     do not. Under control it can stand in for them, and then hides the wear that drives the input further.
     """
-    normal, taken = room.normal, room.taken
     with_output = False
     for _ in range(2):
-        _equations(r, terms, c, inflation, solution.chosen, normal)
-        _search(terms, c, normal, solution, taken, with_output)
+        _equations(r, terms, c, inflation, solution.chosen, room)
+        _search(terms, room, solution, with_output)
         if with_output:
             break
         for term in range(len(terms)):
-            own = solution.chosen[term] or normal[term, term] > _OWN_SHARE * normal[-1, term]
+            own = solution.chosen[term] or room.normal[term, term] > _OWN_SHARE * room.notes[_DIAGONAL, term]
             if terms[term, CONDITION] == OUTPUT_LEVEL and own:
-                with_output |= _log_odds(terms, c, normal, term) + _LOYALTY * solution.chosen[term] > 0.0
+                with_output |= _rival(room, term, term)[0] > 0.0
         if not with_output:
             break
     for term in range(len(terms)):
-        solution.chosen[term] = taken[term] == _TAKEN
+        solution.chosen[term] = room.notes[_SHIFT, term] > 0.0

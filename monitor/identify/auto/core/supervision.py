@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from monitor.base.types import Floats
-from monitor.identify.auto.core.predictor import ERROR, OUTLIER, VARIANCE
+from monitor.identify.auto.core.filter import ERROR, VARIANCE
+from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.records import Record
 from monitor.identify.auto.core.series import OUTPUT, Series
 from monitor.identify.compiled import embedded, subroutine

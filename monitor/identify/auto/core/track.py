@@ -9,9 +9,10 @@ from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core import excitation, memory, recursion, supervision
 from monitor.identify.auto.core.coordinates import Chart, to_parameters
 from monitor.identify.auto.core.excitation import ACTIVE, CONTROLLED, UNCONFIRMED, WILD
+from monitor.identify.auto.core.filter import Filter
 from monitor.identify.auto.core.learning import Tracking, learn
 from monitor.identify.auto.core.memory import Memory
-from monitor.identify.auto.core.predictor import Filter, run
+from monitor.identify.auto.core.predictor import run
 from monitor.identify.auto.core.recursion import DISTURBANCES, INPUT_LEVEL
 from monitor.identify.auto.core.sampling import INERTIA, LAG, PLANT
 from monitor.identify.auto.core.segment import Work

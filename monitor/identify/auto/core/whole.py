@@ -9,8 +9,9 @@ import numpy as np
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core import excitation
 from monitor.identify.auto.core.excitation import Excitation
+from monitor.identify.auto.core.filter import REGRESSORS, Predictor
 from monitor.identify.auto.core.likelihood import normal_equations
-from monitor.identify.auto.core.predictor import REGRESSORS, Predictor, run
+from monitor.identify.auto.core.predictor import run
 from monitor.identify.auto.core.sampling import linearise
 from monitor.identify.auto.core.series import INPUT, Series
 from monitor.identify.compiled import jit, main_loop
