@@ -20,6 +20,7 @@ from monitor.identify.survey.loop import Loop
 from monitor.runtime.discover import MOST_TAGS, as_loop, discover, listed, opened
 from monitor.step.outcome import Summary
 from monitor.store import queries
+from monitor.store.assets import load_index
 from monitor.store.database import Store
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ def advise(store: Store, settings: Settings, progress: Callable[[float], None]) 
     loops: dict[str, Loop] = {}
     for source in settings.sources:
         assets = {name: asset for name in summaries if (asset := settings.assets[name]).source == source}
-        loops |= {loop.name: loop for loop in _surveyed(settings, source, assets, progress)}
+        loops |= {loop.name: loop for loop in _surveyed(store, settings, source, assets, progress)}
     neighbours = _neighbours(store, {name: settings.assets[name] for name in summaries})
     return {
         name: _advice(
@@ -107,7 +108,7 @@ def _correlation(one: dict[date, float], other: dict[date, float]) -> float:
 
 
 def _surveyed(
-    settings: Settings, name: str, assets: dict[str, Asset], progress: Callable[[float], None]
+    store: Store, settings: Settings, name: str, assets: dict[str, Asset], progress: Callable[[float], None]
 ) -> list[Loop]:
     """The assets with what a file's spare tags would add. A server has too many to read them unasked."""
     given = [as_loop(key, asset) for key, asset in assets.items() if not asset.batch]
@@ -115,7 +116,7 @@ def _surveyed(
         return []
     used = {tag.casefold() for asset in settings.assets.values() for tag in asset.tags}
     try:
-        with opened(settings.sources[name], settings.zone) as source:
+        with opened(settings.sources[name], settings.zone, load_index(store, name)) as source:
             tags = listed(source, ["*"])
             spare = [tag for tag in tags if tag.casefold() not in used]
             if not spare or len(tags) > MOST_TAGS:

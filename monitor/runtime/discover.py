@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, closing
 from zoneinfo import ZoneInfo
 
+from monitor.base.types import State
 from monitor.config.asset import Asset
 from monitor.config.settings import SourceSettings
 from monitor.historian.base import Source
@@ -21,12 +22,14 @@ MOST_TAGS = 4000
 _READING = 0.6  # the share of the work, for a progress bar
 
 
-def opened(settings: SourceSettings, zone: ZoneInfo) -> AbstractContextManager[Source]:
-    """The source, for a `with` block. A file is taken as complete."""
+def opened(
+    settings: SourceSettings, zone: ZoneInfo, index: State | None = None
+) -> AbstractContextManager[Source]:
+    """The source, for a `with` block. A file is taken as complete. `index` is that of the last scan."""
     if settings.type == "file":
         from monitor.historian.files.source import FileSource
 
-        return closing(FileSource(settings, zone, patient=False))
+        return closing(FileSource(settings, zone, index, patient=False))
     return closing(open_source(settings, zone))
 
 

@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 from monitor.base.errors import explained
@@ -68,7 +69,7 @@ def run(job: Job) -> Done:
         return failed(job, f"Not tried, as the source '{name}' keeps failing: {opened.last_failure}")
     began = time.monotonic()
     try:
-        done = _guarded(opened, job, lambda source: _with_index(work(job, source), job, source))
+        done = _guarded(opened, job, partial(_work, job))
     except Exception as error:
         done = failed(job, explained(error))
     if done.failure is None:
@@ -109,8 +110,10 @@ def _sources_of(job: Job) -> _OpenSources:
     return _by_thread.setdefault(thread, _OpenSources(job.scan))
 
 
-def _with_index(done: Done, job: Job, source: Source) -> Done:
-    index = getattr(source, "index", None)
+def _work(job: Job, source: Source) -> Done:
+    if expect := getattr(source, "expect", None):
+        expect(job.asset.tags)
+    done, index = work(job, source), getattr(source, "index", None)
     return replace(done, index=index()) if index and job.wants_index and not done.more else done
 
 

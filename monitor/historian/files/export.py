@@ -17,6 +17,7 @@ import pyarrow as pa
 from monitor.base.errors import SourceError
 from monitor.config.file_source import DateOrder, FileSettings
 from monitor.historian.files import cells, checks, names, quantities
+from monitor.historian.files.clocks import Clock
 from monitor.historian.files.dates import split_stamp
 from monitor.historian.files.extract import Block, extract
 from monitor.historian.files.grid import Grid, turn, unite
@@ -25,7 +26,7 @@ from monitor.historian.files.ledger import LeftOut
 from monitor.historian.files.order import settle_order
 from monitor.historian.files.sample import take_sample
 from monitor.historian.files.table import Column, Row, SeveralTables, Span, Storage, Table, Unreadable
-from monitor.historian.files.timing import Timing
+from monitor.historian.files.timing import Timed, Timing
 from monitor.historian.files.unpack import open_table
 
 _BLOCKS_AT_ONCE = 2
@@ -56,6 +57,15 @@ class Context:
     thorough: bool = False  # even if large, it is searched beforehand for further tables
 
 
+@dataclass
+class _Shared:
+    """What the tags of a stretch have in common, kept while they are read a few at a time."""
+
+    span: Span
+    columns: dict[int, Column] = field(default_factory=dict)
+    times: dict[Clock | None, Timed] = field(default_factory=dict)
+
+
 def _columns_of(signals: list[Signal]) -> set[int]:
     return {column for s in signals for column in (s.column, *(mark.column for mark in s.marks))}
 
@@ -72,6 +82,7 @@ class Export:
         self.zone = ZoneInfo(settings.timezone) if settings.timezone else zone
         self.left_out = LeftOut()
         self._opened: Table | None = None
+        self._shared: _Shared | None = None
         with self._explained():
             self._opened = self.table = open_table(path, settings, patient=context.patient)
             self._find_table(context.thorough)
@@ -212,8 +223,14 @@ class Export:
         others = _columns_of(layout.signals) - _columns_of(signals)
         needed = [column for column in self._storage if column not in others]
         table.check_headers(span)
-        columns = table.read(span, {column: self._storage[column] for column in needed}, layout.decimal)
-        block = extract(self._timing, signals, columns, table.digest(span))
+        shared = self._shared if self._shared and self._shared.span == span and signals else _Shared(span)
+        wanted = {column: self._storage[column] for column in needed if column not in shared.columns}
+        columns = shared.columns | table.read(span, wanted, layout.decimal)
+        block = extract(self._timing, signals, columns, table.digest(span), shared.times)
+        if not everything and len(self.spans) == 1:
+            own = _columns_of(signals)
+            shared.columns = {place: column for place, column in columns.items() if place not in own}
+            self._shared = shared
         if not block.open_ended or span[1] == self.spans[-1][1]:
             block.notes += checks.clashes(block.series.values(), self.zone)
         return block
@@ -265,4 +282,4 @@ class Export:
         """Release the file."""
         if self._opened:
             self._opened.close()
-        self._opened = None
+        self._opened = self._shared = None

@@ -41,14 +41,18 @@ class Block:
 
 
 def extract(
-    timing: Timing, signals: Sequence[Signal], columns: Mapping[int, Column], digest: int | None
+    timing: Timing,
+    signals: Sequence[Signal],
+    columns: Mapping[int, Column],
+    digest: int | None,
+    times: dict[Clock | None, Timed],
 ) -> Block:
-    """The rows of those signals. Without any, only the times are read."""
+    """The rows of those signals. Without any, only the times are read. They are kept in `times`."""
     layout, block = timing.layout, Block(digest=digest)
     codes, tags = _tags(layout, columns) if layout.keys else (None, [])
     timed_rows: dict[Clock | None, Flags | None] = {}
     for clock in layout.clocks or (None,):
-        timed = timing.read(clock, columns, codes)
+        timed = times[clock] = times.get(clock) or timing.read(clock, columns, codes)
         timed_rows[clock] = timed.rows
         block.notes += timed.notes
         block.open_ended |= timed.open_ended

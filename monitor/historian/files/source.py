@@ -48,6 +48,11 @@ class FileSource:
         self._places: list[Place] = []  # by the time at which they end
         self._firsts = self._lasts = self._editions = np.empty(0, np.int64)
         self._spellings: dict[str, list[str]] = {}
+        self._expected: Sequence[str] = ()
+
+    def expect(self, tags: Sequence[str]) -> None:
+        """Say that these tags will be asked for, so that a file is parsed for all of them at once."""
+        self._expected = tags
 
     def tags(self) -> list[str]:
         """Every tag in the files."""
@@ -106,7 +111,7 @@ class FileSource:
             return {tag: _joined(found, start, times) for tag, found in pieces.items()}
 
     def edition(self, tags: Sequence[str]) -> str:
-        """A name for the files as they are now. The tags will be asked for next."""
+        """A name for the files as they are now."""
         with self._lock:
             self._prepare(tags)
             return self._library.edition
@@ -146,13 +151,13 @@ class FileSource:
             self._library.close()
             self._ready, self._failure = False, None
 
-    def _prepare(self, tags: Sequence[str] | None) -> None:
+    def _prepare(self, tags: Sequence[str]) -> None:
         if self._failure:
             raise self._failure
         if self._ready:
             return
         try:
-            self._library.refresh(tags)
+            self._library.refresh([*tags, *self._expected])
         except SourceError as error:
             self._failure = error  # the other assets of this source need not parse it to learn the same
             raise
@@ -191,7 +196,7 @@ class FileSource:
         return spelt
 
     def _series(self, place: Place, name: str, together: Sequence[str]) -> Series | None:
-        return self._library.series(place.file, place.part, name, together)
+        return self._library.series(place.file, place.part, name, [*together, *self._expected])
 
     def _ends(
         self, place: Place, names: Sequence[str], together: Sequence[str] = ()
