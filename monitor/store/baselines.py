@@ -18,6 +18,9 @@ _ALL = (
     .order_by(_stored.tracker, _stored.number, _stored.phase, _stored.quantity)
 )
 _IN_FORCE = _ALL.where(_stored.replaced_at.is_(None))
+_OWN = (_stored.asset_id == bindparam("asset"), _stored.tracker == bindparam("its_tracker"))
+_DROP = delete(tables.baselines).where(*_OWN, _stored.number == bindparam("its_number"))
+_REPLACE = update(tables.baselines).where(*_OWN, _stored.replaced_at.is_(None))
 _EMPTY = Level("", "", 0.0, None, 0)  # stands for a baseline that waits for its first estimates
 
 
@@ -36,10 +39,9 @@ def read(connection: Connection, asset: int, *, in_force: bool = False) -> list[
 def save(connection: Connection, asset: int, baselines: Sequence[Baseline]) -> None:
     """Store each baseline as it last stands, in place of any with its number."""
     for baseline in {(each.tracker, each.number): each for each in baselines}.values():
-        own = (_stored.asset_id == asset, _stored.tracker == baseline.tracker)
-        connection.execute(delete(tables.baselines).where(*own, _stored.number == baseline.number))
-        earlier = update(tables.baselines).where(*own, _stored.replaced_at.is_(None))
-        connection.execute(earlier.values(replaced_at=baseline.set_at))
+        own = {"asset": asset, "its_tracker": baseline.tracker}
+        connection.execute(_DROP, {**own, "its_number": baseline.number})
+        connection.execute(_REPLACE, {**own, "replaced_at": baseline.set_at})
         head = {name: getattr(baseline, name) for name in _HEAD}
         head |= {"asset_id": asset, "input": baseline.tags[0], "output": baseline.tags[1]}
         rows = [{**head, **vars(level)} for level in baseline.levels or (_EMPTY,)]

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, select
 from monitor.base.units import to_ns
 from monitor.identify.tracking import Estimates
 from monitor.store import tables
+from monitor.store.bulk import insert_columns
 from monitor.store.columns import time_texts
 
 _days = tables.days.c
@@ -19,9 +20,7 @@ _days = tables.days.c
 def add_days(
     connection: Connection, asset: int, generation: int, baseline: int, days: Mapping[str, Estimates]
 ) -> None:
-    """Insert each tracker's rows through the driver itself."""
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-    quote = connection.dialect.identifier_preparer.quote
+    """Insert each tracker's rows."""
     for tracker, rows in days.items():
         if not len(rows):
             continue
@@ -38,11 +37,7 @@ def add_days(
                 if name in tables.DAY_NUMBERS
             },
         }
-        connection.exec_driver_sql(
-            f"insert into {tables.days.name} ({', '.join(map(quote, columns))}) "
-            f"values ({', '.join([mark] * len(columns))})",
-            list(zip(*columns.values(), strict=False)),
-        )
+        insert_columns(connection, tables.days, columns)
 
 
 def read_days(connection: Connection, asset: int, generation: int, baseline: int) -> dict[str, Estimates]:

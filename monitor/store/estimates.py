@@ -14,6 +14,7 @@ from monitor.base.types import Floats, Words
 from monitor.base.units import from_ns, to_ns
 from monitor.identify.tracking import Estimates
 from monitor.store import tables
+from monitor.store.bulk import insert_columns
 from monitor.store.columns import storable, time_texts
 
 _BLOCK = 10_000  # rows handed to the driver at once, which bounds the memory
@@ -24,10 +25,8 @@ NO_ESTIMATE: dict[str, Any] = dict.fromkeys(("estimate_time", "estimate_phase", 
 def add_estimates(
     connection: Connection, asset: int, generation: int, baseline: int, rows: Estimates
 ) -> None:
-    """Insert the rows through the driver itself, naming only the columns that hold something."""
+    """Insert the rows, naming only the columns that hold something."""
     sqlite = connection.dialect.name == "sqlite"
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-    quote = connection.dialect.identifier_preparer.quote
     for start in range(0, len(rows), _BLOCK):
         block = rows.take(slice(start, start + _BLOCK)) if len(rows) > _BLOCK else rows
         columns: dict[str, Iterable[Any]] = {
@@ -42,11 +41,7 @@ def add_estimates(
         }
         if block.poles.shape[1] > len(tables.POLE_PARTS):
             columns["further_poles"] = [_as_json(poles) for poles in block.poles[:, len(tables.POLE_PARTS) :]]
-        connection.exec_driver_sql(
-            f"insert into {tables.estimates.name} ({', '.join(map(quote, columns))}) "
-            f"values ({', '.join([mark] * len(columns))})",
-            list(zip(*columns.values(), strict=False)),
-        )
+        insert_columns(connection, tables.estimates, columns)
 
 
 def _has(rows: Estimates, name: str) -> bool:

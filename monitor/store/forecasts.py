@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, insert
+from sqlalchemy import Connection, bindparam, delete
 
 from monitor.forecast.records import Outlook
 from monitor.store import tables
+from monitor.store.bulk import for_driver, insert_columns
 
 _CROSSING = {
     **{name: name for name in ("crossing", "crossing_earliest", "crossing_latest")},
@@ -20,7 +24,7 @@ _CROSSING = {
 NO_CROSSING: dict[str, Any] = dict.fromkeys(_CROSSING)
 
 _forecasts = tables.forecasts.c
-_ADD_FORECASTS = insert(tables.forecasts)
+_FIELDS = [field.name for field in dataclasses.fields(Outlook)]
 _DROP_FORECASTS = delete(tables.forecasts).where(
     _forecasts.asset_id == bindparam("asset"), _forecasts.as_of == bindparam("night")
 )
@@ -41,12 +45,14 @@ def replace_forecasts(connection: Connection, asset: int, outlooks: Sequence[Out
     if not outlooks:
         return {}
     places: Counter[datetime] = Counter()
-    rows = []
-    for outlook in _once_each(outlooks):
+    rows, order = _once_each(outlooks), []
+    for outlook in rows:
         places[outlook.as_of] += 1
-        rows.append({**vars(outlook), "asset_id": asset, "place": places[outlook.as_of]})
+        order.append(places[outlook.as_of])
+    values = zip(*map(attrgetter(*_FIELDS), rows), strict=True)
+    columns = {name: for_driver(_forecasts[name], own) for name, own in zip(_FIELDS, values, strict=True)}
     connection.execute(_DROP_FORECASTS, [{"asset": asset, "night": night} for night in places])
-    connection.execute(_ADD_FORECASTS, rows)
+    insert_columns(connection, tables.forecasts, {"asset_id": repeat(asset), "place": order, **columns})
     dated = [(outlook.crossing, outlook) for outlook in last_night(outlooks) if outlook.crossing]
     soonest = min(dated, key=lambda pair: pair[0])[1] if dated else None
     crossing = {column: getattr(soonest, name) for column, name in _CROSSING.items()} if soonest else {}

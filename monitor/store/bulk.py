@@ -1,0 +1,36 @@
+"""Inserting many rows through the driver itself, which is several times as quick as through SQLAlchemy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Column, Connection, Table
+
+from monitor.store.columns import Moment, Number, Prose, storable
+
+
+def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Iterable[Any]]) -> None:
+    """Insert as many rows as the shortest column has. The values must be as the driver takes them."""
+    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    names = ", ".join(map(connection.dialect.identifier_preparer.quote, columns))
+    connection.exec_driver_sql(
+        f"insert into {table.name} ({names}) values ({', '.join([mark] * len(columns))})",
+        list(zip(*columns.values(), strict=False)),
+    )
+
+
+def for_driver(column: Column[Any], values: Sequence[Any]) -> Sequence[Any]:
+    """The values as the column's type would hand them on."""
+    if isinstance(column.type, Number):
+        return [float(value) if value is not None and math.isfinite(value) else None for value in values]
+    if isinstance(column.type, Moment | Prose):
+        convert = storable if isinstance(column.type, Prose) else _time_text
+        return list(map({value: convert(value) for value in set(values) - {None}}.get, values))
+    return values
+
+
+def _time_text(moment: datetime) -> str:
+    return moment.astimezone(UTC).replace(tzinfo=None).isoformat(" ", "microseconds")
