@@ -95,7 +95,8 @@ class Limits(Table):
 
     def flat(self) -> tuple[Limit, ...]:
         """Every limit that is set."""
-        return tuple(limit for quantity, bounds in self for limit in _parse(quantity, bounds))
+        given = filter(self.model_fields_set.__contains__, vars(self))
+        return tuple(limit for quantity in given for limit in _parse(quantity, getattr(self, quantity)))
 
 
 def _parse(quantity: str, bounds: Bounds) -> list[Limit]:

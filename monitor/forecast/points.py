@@ -25,6 +25,7 @@ COMPANION = SHARED + 2  # and may end with the value and error of another that w
 
 UNRELATED = 4.0  # memories between two estimates whose errors have next to nothing in common
 MAD_TO_SD = 1.4826
+_DAY_COSINE, _WEEK_COSINE = DAILY.start, WEEKLY.start
 _SPIKE = 5.0  # standard deviations
 _NARROWEST = 0.15  # memories
 _LEAST_WIDTH = 1e-4  # memories; a single estimate has none, and it divides
@@ -34,15 +35,22 @@ _FEWEST = 5  # values, to tell their scatter
 def new_points(time: Floats, steps: Floats, clock: float, lag: Floats, columns: int) -> Floats:
     """A table of single estimates, each `steps` memories after the one before, the other columns NaN."""
     table = np.full((len(time), columns), np.nan)
-    table[:, FIRST] = table[:, LAST] = time
-    table[:, CLOCK_FIRST] = table[:, CLOCK_LAST] = np.cumsum(np.append(clock, steps))[1:]
-    table[:, WEIGHT] = np.clip(steps, 1e-9, 1.0)
-    table[:, COUNT] = 1.0
-    table[:, AT] = time - np.where(lag > 0, lag, 0.0)
-    for cycle, period in ((DAILY, DAY), (WEEKLY, 7 * DAY)):
-        angle = time % period * (2 * np.pi / period)
-        table[:, cycle.start], table[:, cycle.start + 1] = np.cos(angle), np.sin(angle)
+    table[:, LAST], table[:, WEIGHT], table[:, AT] = time, steps, lag
+    _complete(table, float(clock))
     return table
+
+
+@deferred
+def _complete(table: Floats, clock: float) -> None:
+    """Fill in rows that hold their time, their step in place of the weight, and their lag in place of AT."""
+    for point in table:
+        time, step, lag = point[LAST], point[WEIGHT], point[AT]
+        clock += step
+        point[FIRST], point[CLOCK_FIRST], point[CLOCK_LAST], point[COUNT] = time, clock, clock, 1.0
+        point[WEIGHT], point[AT] = min(max(step, 1e-9), 1.0), time - lag if lag > 0 else time
+        for column, period in ((_DAY_COSINE, DAY), (_WEEK_COSINE, 7 * DAY)):
+            angle = time % period * (2 * np.pi / period)
+            point[column], point[column + 1] = math.cos(angle), math.sin(angle)
 
 
 @deferred

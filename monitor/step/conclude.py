@@ -40,13 +40,11 @@ def conclude(
     """The step with its forecasts, alerts, notices and summary."""
     state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
     reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
-    found = _assess(asset, state, reports, saved, occasion)
+    found, bounds = _assess(asset, state, reports, saved, occasion), asset.bounds
     repairs = (*saved.repairs, *found.repairs)
     if state.rebased:
         relative = {
-            (limit.quantity, limit.side)
-            for limit in asset.bounds
-            if limit.relative or limit.quantity == "residual"
+            (limit.quantity, limit.side) for limit in bounds if limit.relative or limit.quantity == "residual"
         }
         outlooks = [o for o in found.outlooks if (o.quantity, o.side) in relative]
         step = news.close(step, groundless(asset.alerts, saved.alerts, outlooks), "baseline_reset", now)
@@ -57,7 +55,7 @@ def conclude(
     found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
     verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
 
-    question = (asset.bounds, asset.forecast, asset.pid, horizon, [repair.at for repair in repairs])
+    question = (bounds, asset.forecast, asset.pid, horizon, [repair.at for repair in repairs])
     sources = [outlook.learnt_from for outlook in found.outlooks if outlook.learnt_from]
     asked, stated = zlib.crc32(repr((*question, *sources)).encode()), state.stated
     unchanged = stated and stated.asked == asked and 0 <= to_ns(now) - stated.at < _RESTATE
@@ -103,7 +101,8 @@ def _assess(
 ) -> Assessment:
     """Each tracker's history against the limits on its quantities. A repair found holds for all."""
     found, horizon = Assessment(), asset.horizon or occasion.horizon
-    configured, bounds = bool(asset.limits.flat()), asset.bounds
+    configured = asset.limits.flat()
+    bounds = configured or asset.bounds
     for tracker, report in reports:
         kept = state.trackers.get(tracker.name)
         limits = [limit for limit in bounds if limit.quantity in tracker.quantities]

@@ -12,7 +12,7 @@ from monitor.alerts import wording
 from monitor.alerts.alert import BALANCE, DYNAMICS, Alert, Finding, Sight, Visibility, concerns
 from monitor.base.quantities import DAILY_QUANTITIES
 from monitor.base.records import replace
-from monitor.base.types import Flags
+from monitor.base.types import Flags, Ints
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook, is_past
@@ -33,45 +33,45 @@ _STRETCH_RESPONSES = 12  # a stretch is about this many response times long
 def take_in(watch: Watch, block: Samples, rows: Estimates) -> Watch:
     """The record after a block of samples and the estimates made from it."""
     usable = np.isfinite(block.output) & np.isfinite(block.inputs).all(axis=0)
-    if usable.any():
-        first = block.start + block.step * int(usable.argmax())
-        last = block.start + block.step * (len(block) - 1 - int(usable[::-1].argmax()))
-        watch = replace(
-            watch, first_data=first if watch.first_data is None else watch.first_data, last_data=last
-        )
-    if watch.first_data is not None:
-        recorded = usable if block.recorded is None else usable & block.recorded
+    count, first, last = int(np.count_nonzero(usable)), watch.first_data, watch.last_data
+    if count:
+        first = block.start + block.step * int(usable.argmax()) if first is None else first
+        last = block.last - block.step * int(usable[::-1].argmax())
+    quality, lacking = watch.quality, watch.lacking
+    if first is not None:
+        recorded = count if block.recorded is None else int(np.count_nonzero(usable & block.recorded))
         quality = {
-            "samples": (block.start - watch.first_data) // block.step + len(block),
-            "usable": watch.quality["usable"] + int(np.count_nonzero(usable)),
-            "recorded": watch.quality["recorded"] + int(np.count_nonzero(recorded)),
+            "samples": (block.start - first) // block.step + len(block),
+            "usable": quality["usable"] + count,
+            "recorded": quality["recorded"] + recorded,
         }
-        watch = replace(watch, quality=quality)
+    if len(block):
+        whole = usable[-1] or not math.isfinite(block.output[-1])
+        lacking = () if whole else tuple(np.flatnonzero(np.isnan(block.inputs[:, -1])).tolist())
+    watch = replace(watch, first_data=first, last_data=last, quality=quality, lacking=lacking)
     if len(rows):
         watch = after_rows(watch, rows)
-    if len(block) and (usable[-1] or np.isfinite(block.output[-1])):
-        watch = replace(watch, lacking=tuple(np.flatnonzero(np.isnan(block.inputs[:, -1])).tolist()))
-    elif len(block):
-        watch = replace(watch, lacking=())
     if block.batch is not None:
         idle = np.equal(block.batch, np.array(None)) | (False if block.running is None else ~block.running)
         idle &= usable & (block.time > (watch.last_ok or 0))
-        watch = _excused(watch, {DYNAMICS: block.step * int(np.count_nonzero(idle))})
+        excused = watch.excused.get(DYNAMICS, 0) + block.step * int(np.count_nonzero(idle))
+        watch = replace(watch, excused={**watch.excused, DYNAMICS: excused})
     return replace(watch, stretch=_latest_move(block, usable, watch.response) or watch.stretch)
 
 
 def after_rows(watch: Watch, rows: Estimates) -> Watch:
     """The record after one or more estimates."""
-    if len(good := np.flatnonzero(rows.status == "ok")):
+    if len(good := (rows.status == "ok").nonzero()[0]):
+        times = (float(rows[name][good[-1]]) for name in ("time_constant", "dead_time"))
         watch = replace(
             watch,
             last_ok=int(rows.time[good[-1]]),
             excused={**watch.excused, DYNAMICS: 0},
             misfit_for=0,
             integrating="integrating" in (rows.text("note")[good[-1]] or ""),
-            response=float(np.nansum([rows[name][good[-1]] for name in ("time_constant", "dead_time")])),
+            response=sum((time for time in times if not math.isnan(time)), 0.0),
         )
-    spans = np.minimum(np.diff(rows.time, prepend=watch.last_row or rows.time[0]), _DAY)
+    spans = np.minimum(_intervals(watch, rows), _DAY)
     misfit = (rows.status == "poor_fit") & (rows.time > (watch.last_ok or 0))
     return replace(
         watch,
@@ -83,25 +83,33 @@ def after_rows(watch: Watch, rows: Estimates) -> Watch:
     )
 
 
+def _intervals(watch: Watch, rows: Estimates) -> Ints:
+    """From the row before to each row."""
+    before: Ints = np.concatenate([[watch.last_row or rows.time[0]], rows.time[:-1]])
+    return rows.time - before
+
+
 def after_days(watch: Watch, days: Mapping[str, Estimates], step: int = 0) -> Watch:
     """The record after one or more rows of some daily trackers. `step` is that of the samples."""
     seen, excused = dict(watch.days), dict(watch.excused)
     for name, rows in days.items():
-        seen[name] = replace(seen.get(name, DaysSeen("")), status=str(rows.status[-1]))
-        if len(good := np.flatnonzero(rows.status == "ok")):
-            known = tuple(
-                q for q in DAILY_QUANTITIES if q in rows.numbers and np.isfinite(rows.numbers[q][good[-1]])
-            )
-            seen[name], excused[name] = replace(seen[name], last_ok=int(rows.time[good[-1]]), known=known), 0
-    watch = replace(watch, days=seen, excused=excused)
-    if BALANCE not in days:
-        return watch
-    # The balance tells on which days the plant stood idle. Its own first days need no excuse but time.
-    time, status = days[BALANCE].time, days[BALANCE].status
-    last_ok = {DYNAMICS: watch.last_ok, **{name: own.last_ok for name, own in seen.items()}}
-    idle = {name: (status == "off") | ((status == "commissioning") & (name == BALANCE)) for name in last_ok}
-    counts = {name: np.count_nonzero(idle[name] & (time > (since or 0))) for name, since in last_ok.items()}
-    return _excused(watch, {name: int(count) * max(step, _DAY) for name, count in counts.items()})
+        statuses, before = rows.status.tolist(), seen.get(name)
+        if "ok" in statuses:
+            good = len(statuses) - 1 - statuses[::-1].index("ok")
+            numbers = rows.numbers
+            known = tuple(q for q in DAILY_QUANTITIES if q in numbers and math.isfinite(numbers[q][good]))
+            seen[name], excused[name] = DaysSeen(statuses[-1], int(rows.time[good]), known), 0
+        else:
+            seen[name] = replace(before, status=statuses[-1]) if before else DaysSeen(statuses[-1])
+    if BALANCE in days:
+        # The balance tells on which days the plant stood idle. Its own first days need no excuse but time.
+        dated = list(zip(days[BALANCE].time.tolist(), days[BALANCE].status.tolist(), strict=True))
+        last_ok = {DYNAMICS: watch.last_ok, **{name: own.last_ok for name, own in seen.items()}}
+        for name, since in last_ok.items():
+            excuses = ("off", "commissioning") if name == BALANCE else ("off",)
+            idle = sum(status in excuses and time > (since or 0) for time, status in dated)
+            excused[name] = excused.get(name, 0) + idle * max(step, _DAY)
+    return replace(watch, days=seen, excused=excused)
 
 
 def at_known_conditions(before: Watch, watch: Watch, balance: Estimates) -> Watch:
@@ -110,11 +118,6 @@ def at_known_conditions(before: Watch, watch: Watch, balance: Estimates) -> Watc
     if not len(novel) or before.misfit_for >= _LASTING:
         return watch
     return replace(watch, misfit_for=min(watch.misfit_for, max((watch.last_row or 0) - int(novel[-1]), 0)))
-
-
-def _excused(watch: Watch, more: Mapping[str, int]) -> Watch:
-    added = {name: watch.excused.get(name, 0) + time for name, time in more.items()}
-    return replace(watch, excused={**watch.excused, **added})
 
 
 def _unstable_for(watch: Watch, rows: Estimates) -> int | None:
@@ -130,7 +133,7 @@ def _unstable_for(watch: Watch, rows: Estimates) -> int | None:
     if not unstable[start:].any():
         return before
     lasted = unstable & np.r_[watch.status == "unstable", unstable[:-1]]
-    intervals = np.diff(rows.time, prepend=watch.last_row or rows.time[0])
+    intervals = _intervals(watch, rows)
     return int((before or 0) + intervals[start:][lasted[start:]].sum())
 
 
@@ -139,14 +142,14 @@ def _latest_move(block: Samples, usable: Flags, response: float | None) -> Move 
     length = int(max(_STRETCH_RESPONSES * (response or 0) / block.sample_time, _STRETCH_POINTS / 2))
     end = len(block) - int(usable[::-1].argmax())
     start = max(end - 10 * length, 0)
-    moves = np.abs(np.diff(np.where(usable[start:end], block.inputs[0, start:end], np.nan)))
-    moves = np.nan_to_num(moves[: -min(length // 3, 10)])
-    if not moves.any():
+    levels = np.where(usable[start:end], block.inputs[0, start:end], np.nan)[: -min(length // 3, 10)]
+    moves = np.fmax(np.abs(levels[1:] - levels[:-1]), 0.0)
+    if not len(moves) or not moves[largest := int(moves.argmax())]:
         return None
-    move = start + int(moves.argmax())
+    move = start + largest
     first, last = max(move - length // 5, 0), min(move + 4 * length // 5, end)
-    rows = first + np.flatnonzero(usable[first:last])
-    every = math.ceil((rows[-1] - rows[0] + 1) / _STRETCH_POINTS)
+    rows = first + usable[first:last].nonzero()[0]
+    every = math.ceil(int(rows[-1] - rows[0] + 1) / _STRETCH_POINTS)
     kept = slice(rows[0], rows[-1] + 1, every)
     return Move(
         (block.start + int(rows[0]) * block.step) / SECOND,

@@ -20,6 +20,7 @@ from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT, OUTPUT
 from monitor.identify.balance.slopes import Slopes, scale
 from monitor.identify.balance.terms import Reference, answers, pairs, settled_count, terms
+from monitor.identify.deferred import deferred
 
 FORGETTING = 1 / 3  # a day: a memory of a day and a half, since fouling can run its course in two weeks
 _NOISE_MEMORY = 20.0  # days
@@ -65,25 +66,59 @@ class Level:
 
 def read(reference: Reference, slopes: Slopes, points: Floats) -> Reading:
     """Set a day's points against the baseline's plant."""
-    regressors, weights = terms(reference, points), points[:, pt.WEIGHT]
-    values, causes = slopes.values[:-1], len(slopes.chosen)
-    moved = regressors - reference.terms
-    departures = answers(reference, points) - moved @ values
-    if len(points) > 2:
-        ordered = np.sort(departures)
-        middle = (ordered[len(points) // 2] + ordered[(len(points) - 1) // 2]) / 2
-        spread = max(math.sqrt(slopes.noise), np.sort(np.abs(ordered - middle))[len(points) // 2])
-        far = np.abs(departures - middle) / (_CLIP * spread)
-        weights = weights / np.maximum(far, 1.0) ** 2
-    shares, settled = weights / weights.sum(), settled_count(causes)
-    departure, mean = float(shares @ departures), shares @ moved
-    correction = float(mean[:settled] @ values[:settled])
-    relative = correction / scale(reference, slopes)
-    divisor = max(1 + slopes.values[-1] * relative, _LEAST_SCALE)
-    gradient = np.append(mean, departure / divisor * relative)
-    variance = float(gradient @ slopes.covariance @ gradient) + (_MISFIT * correction) ** 2
-    time, weight = float(shares @ points[:, pt.TIME]), float(points[:, pt.WEIGHT].sum())
-    return Reading(time, weight, departure, departure / divisor, math.sqrt(variance) / divisor, mean[:causes])
+    causes, size = len(slopes.chosen), scale(reference, slopes)
+    moved = terms(reference, points) - reference.terms
+    departure, time, weight, gradient = _means(
+        points, moved, answers(reference, points), slopes.values, math.sqrt(slopes.noise)
+    )
+    settled = settled_count(causes)
+    correction = float(gradient[:settled].dot(slopes.values[:settled]))
+    relative = correction / size
+    divisor = max(1 + float(slopes.values[-1]) * relative, _LEAST_SCALE)
+    gradient[-1] = departure / divisor * relative
+    variance = float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * correction) ** 2
+    doubt = math.sqrt(variance) / divisor
+    return Reading(time, weight, departure, departure / divisor, doubt, gradient[:causes])
+
+
+@deferred
+def _means(
+    points: Floats, moved: Floats, answer: Floats, values: Floats, noise: float
+) -> tuple[float, float, float, Floats]:
+    """The mean departure and time, the weight, and the mean of each term, with a spare place after them."""
+    count, size = moved.shape
+    departures, distances, means = np.empty(count), np.empty(count), np.zeros(size + 1)
+    for row in range(count):
+        departures[row] = answer[row]
+        for term in range(size):
+            departures[row] -= moved[row, term] * values[term]
+    middle = (_ranked(departures, count // 2) + _ranked(departures, (count - 1) // 2)) / 2
+    for row in range(count):
+        distances[row] = abs(departures[row] - middle)
+    allowed = _CLIP * max(noise, _ranked(distances, count // 2)) if count > 2 else np.inf
+    departure = time = weight = total = 0.0
+    for row in range(count):
+        far = max(distances[row] / allowed, 1.0)
+        own = points[row, pt.WEIGHT] / (far * far)
+        weight, total = weight + points[row, pt.WEIGHT], total + own
+        departure, time = departure + own * departures[row], time + own * points[row, pt.TIME]
+        for term in range(size):
+            means[term] += own * moved[row, term]
+    for term in range(size):
+        means[term] /= total
+    return departure / total, time / total, weight, means
+
+
+@deferred
+def _ranked(values: Floats, rank: int) -> float:
+    """The value at that place in rising order, among the few of one day."""
+    found = -np.inf
+    for value in values:
+        below = 0
+        for other in values:
+            below += other < value
+        found = max(found, value) if below <= rank else found
+    return found
 
 
 def _variance(level: Level, reading: Reading) -> float:
@@ -156,12 +191,15 @@ def quantities(
 def _move(slopes: Slopes, causes: Floats, change: float, error: float) -> tuple[float, float]:
     """How far the first cause must move from `causes` to change the answer so much, and the error of that."""
     count = len(causes)
-    first, second = pairs(count)
+    if not slopes.chosen[0]:
+        return math.nan, math.nan
+    first, _ = pairs(count)
+    leading = int(np.count_nonzero(first == 0))  # the products with the first cause come first, in order
     gradient = np.zeros(len(slopes.values))
-    gradient[0] = 1.0
-    gradient[count : count + len(first)] = (first == 0) * causes[second] + (second == 0) * causes[first]
-    slope, curve = float(gradient @ slopes.values), float(slopes.values[count])
-    if not slopes.chosen[0] or gradient @ slopes.covariance @ gradient > (_MOST_DOUBT * slope) ** 2:
+    gradient[count : count + leading] = causes[:leading]
+    gradient[0], gradient[count] = 1.0, 2 * causes[0]
+    slope, curve = float(gradient.dot(slopes.values)), float(slopes.values[count])
+    if gradient.dot(slopes.covariance).dot(gradient) > (_MOST_DOUBT * slope) ** 2:
         return math.nan, math.nan
     if slope / slopes.values[0] < _FLATTEST:
         return math.nan, math.nan
@@ -170,5 +208,5 @@ def _move(slopes: Slopes, causes: Floats, change: float, error: float) -> tuple[
     move = 2 * change / slope / (1 + root)
     gradient *= move
     gradient[count] += move**2
-    variance = error**2 + float(gradient @ slopes.covariance @ gradient) + (_MISFIT * change) ** 2
+    variance = error**2 + float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * change) ** 2
     return move, math.sqrt(variance) / abs(slope * root)

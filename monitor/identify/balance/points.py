@@ -15,9 +15,7 @@ POINT_HOURS = 4  # long against the lags of most loops, and still six points a d
 
 # A row of points: its time in days since 1970 UTC, its weight (1 when no hour is missing), the setpoint,
 # the sine and cosine of the time of day; then each signal's mean, and each one's rise in an hour.
-TIME, WEIGHT, SETPOINT = range(3)
-DAILY = slice(3, 5)
-_SIGNALS = 5
+TIME, WEIGHT, SETPOINT, SINE, COSINE, SIGNALS = range(6)
 
 
 @dataclass(frozen=True)
@@ -34,12 +32,12 @@ class Day:
 
 def means(points: Floats) -> Floats:
     """Each signal's mean, a column each."""
-    return points[:, _SIGNALS : (points.shape[1] + _SIGNALS) // 2]
+    return points[:, SIGNALS : (points.shape[1] + SIGNALS) // 2]
 
 
 def rises(points: Floats) -> Floats:
     """Each signal's mean rise from one hour to the next."""
-    return points[:, (points.shape[1] + _SIGNALS) // 2 :]
+    return points[:, (points.shape[1] + SIGNALS) // 2 :]
 
 
 def by_day(found: Sorted, spacing: int) -> list[Day]:
@@ -67,7 +65,7 @@ def _points(found: Sorted, chosen: Flags, days: Ints, spacing: int) -> list[Floa
     hours = found.hours[chosen]
     signals = hr.means(hours)
     if not len(hours):
-        return [np.empty((0, _SIGNALS + 2 * signals.shape[1]))] * len(days)
+        return [np.empty((0, SIGNALS + 2 * signals.shape[1]))] * len(days)
     time = (hours[:, hr.END] - spacing / 2) / hr.HOURS_A_DAY
     angle = 2 * np.pi * (time % 1) * (spacing <= POINT_HOURS)
     setpoint = np.where(np.isnan(hours[:, hr.SETPOINT]), signals[:, hr.OUTPUT], hours[:, hr.SETPOINT])

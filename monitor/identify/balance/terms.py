@@ -15,6 +15,7 @@ import numpy as np
 from monitor.base.types import Floats, Ints
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import CONDITIONS, INPUT, OUTPUT
+from monitor.identify.deferred import deferred
 
 _MOST_CROSSED = 5  # with more causes than this, only their squares are terms, and not every product
 
@@ -49,7 +50,7 @@ def pairs(causes: int) -> tuple[Ints, Ints]:
     if causes > _MOST_CROSSED:
         return np.arange(causes), np.arange(causes)
     first, second = np.triu_indices(causes)
-    return first, second
+    return first.copy(), second.copy()
 
 
 def settled_count(causes: int) -> int:
@@ -59,20 +60,44 @@ def settled_count(causes: int) -> int:
 
 def terms(reference: Reference, points: Floats, *, from_setpoint: bool = False) -> Floats:
     """A row for each point: the causes, their products, each signal's rise, and the time of day."""
-    causes = reference.causes
-    linear = (pt.means(points) - reference.signals)[:, causes]
+    first_cause = pt.means(points)[:, reference.causes[0]] - reference.signals[reference.causes[0]]
     if from_setpoint:
         setpoint = points[:, pt.SETPOINT]
         brief = len(points) // 8  # the upsets that follow a change of load are short, and a move lasts
         moved = (
             not reference.ripple or np.ptp(np.sort(setpoint)[brief : len(points) - brief]) > reference.ripple
         )
-        linear[:, 0] = (setpoint - reference.signals[OUTPUT]) * moved
-    linear /= reference.spreads[causes]
-    first, second = pairs(len(causes))
-    rises = pt.rises(points) / reference.spreads
-    rises[:, reference.answer] *= reference.own_lag
-    return np.concatenate([linear, linear[:, first] * linear[:, second], rises, points[:, pt.DAILY]], axis=1)
+        first_cause = (setpoint - reference.signals[OUTPUT]) * moved
+    form = reference.answer, reference.own_lag, *pairs(len(reference.signals) - 1)
+    return _terms(points, first_cause, reference.signals, reference.spreads, *form)
+
+
+@deferred
+def _terms(
+    points: Floats,
+    first_cause: Floats,
+    signals: Floats,
+    spreads: Floats,
+    answer: int,
+    own_lag: bool,
+    first: Ints,
+    second: Ints,
+) -> Floats:
+    width = len(signals)
+    settled = width - 1 + len(first)
+    table = np.empty((len(points), settled + width + 2))
+    for row in range(len(points)):
+        point, own = points[row], table[row]
+        own[0] = first_cause[row] / spreads[INPUT + OUTPUT - answer]
+        for signal in range(CONDITIONS, width):
+            own[signal - 1] = (point[pt.SIGNALS + signal] - signals[signal]) / spreads[signal]
+        for pair in range(len(first)):
+            own[width - 1 + pair] = own[first[pair]] * own[second[pair]]
+        for signal in range(width):
+            own[settled + signal] = point[pt.SIGNALS + width + signal] / spreads[signal]
+        own[settled + answer] *= own_lag
+        own[-2], own[-1] = point[pt.SINE], point[pt.COSINE]
+    return table
 
 
 def answers(reference: Reference, points: Floats) -> Floats:
