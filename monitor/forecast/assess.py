@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -20,6 +21,7 @@ from monitor.forecast.outlook import Forecast, blank
 from monitor.forecast.records import Limit, Outlook, Repair, Trace
 from monitor.forecast.repairs import detect_repairs
 from monitor.forecast.track import Track
+from monitor.identify.deferred import deferred
 from monitor.identify.status import NOTES
 
 # No model is exactly right, so all its estimates share an error that no averaging removes.
@@ -38,7 +40,7 @@ class Assessment:
     lessons: tuple[Lesson, ...] = ()  # new ones, for the asset's group
 
     def __add__(self, other: Assessment) -> Assessment:
-        return Assessment(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+        return Assessment(*map(operator.add, vars(self).values(), vars(other).values()))
 
 
 def assess(
@@ -104,26 +106,38 @@ def _track(history: State, phase: str, quantity: str, pid: Pid | None) -> Track 
         return None
     integrating = "integrating" in history["note"]
     values, errors = _columns(table, quantity, pid, integrating)
-    known = np.isfinite(values)
-    if not known[-3:].any() and not known[table[:, pt.CLOCK_LAST] > table[-1, pt.CLOCK_LAST] - 1].any():
-        return None
-    if (
-        quantity == "dead_time"
-        and not (errors > 0).any()
-        and np.ptp(values[known]) <= 1e-9 * values[known][0]
-    ):
-        return None  # it is a setting of the model, and not an estimate
     companion = _columns(table, _COMPANIONS[quantity], pid, integrating) if quantity in _COMPANIONS else ()
-    series = pt.with_errors(np.column_stack([table[:, : pt.SHARED], values, errors, *companion])[known])
+    series = _known(table, np.array([values, errors, *companion]))
+    if not len(series):
+        return None
+    values = series[:, pt.VALUE]
+    if quantity == "dead_time" and not (errors > 0).any() and np.ptp(values) <= 1e-9 * values[0]:
+        return None  # it is a setting of the model, and not an estimate
+    series = pt.with_errors(series)
     first, first_errors = (
         row[np.isfinite(row)] for row in _columns(history["baseline"], quantity, pid, integrating)
     )
     baseline = pt.middle(first) if len(first) else math.nan
     error = pt.middle(first_errors) if len(first_errors) else float(series[0, pt.ERROR])
     level = pt.middle(series[-5:, pt.VALUE]) if QUANTITIES[quantity].proportional else 0.0
-    bias = math.hypot(_BIAS_OF_LEVEL * level, _BIAS_OF_ERROR * pt.middle(series[:, pt.ERROR]))
+    bias = math.hypot(_BIAS_OF_LEVEL * level, _BIAS_OF_ERROR * pt.usual_error(series))
     # Twelve values a quarter of a memory apart are worth about two independent ones.
     return Track(quantity, phase, series, baseline, error / math.sqrt(max(len(first) / 6, 1)), bias)
+
+
+@deferred
+def _known(table: Floats, further: Floats) -> Floats:
+    """The points that have a value, with the `further` columns (rows); none unless one of them is recent."""
+    series, count, recent = np.empty((len(table), pt.SHARED + len(further))), 0, False
+    for row in range(len(table)):
+        if np.isfinite(further[0, row]):
+            for column in range(pt.SHARED):
+                series[count, column] = table[row, column]
+            for column in range(len(further)):
+                series[count, pt.SHARED + column] = further[column, row]
+            recent |= row >= len(table) - 3 or table[row, pt.CLOCK_LAST] > table[-1, pt.CLOCK_LAST] - 1
+            count += 1
+    return series[: count * recent]
 
 
 def _columns(table: Floats, quantity: str, pid: Pid | None, integrating: bool) -> tuple[Floats, Floats]:

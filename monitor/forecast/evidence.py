@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from monitor.forecast.duty import at_usual_duty
 from monitor.forecast.regression import Basis, Posterior
 from monitor.forecast.shapes import candidates, smeared_step
 from monitor.forecast.swings import swings, without_jumps
+from monitor.identify.deferred import deferred
 
 # A hypothesis is: a steady slope or none, and how far the quantity wanders over the whole history. That is
 # next to nothing, or one of five amounts from just visible to most of all that the quantity has moved.
@@ -75,18 +77,21 @@ class Evidence:
         self._basis = Basis.of(errors, _wander(-time))
         lags = np.maximum((points[:, pt.FIRST] + points[:, pt.LAST]) / 2 - at, 0.0) / self.span
         self.shapes = candidates(self.model, time, clocks, lags, setting.horizon / self.span)
-        self._regressors = np.column_stack([np.ones(len(time)), time, smeared_step(clocks, shifts)])
+        self._regressors = np.ones((len(time), 2 + len(shifts)))
+        self._regressors[:, 1] = time
+        if len(shifts):
+            self._regressors[:, 2:] = smeared_step(clocks, shifts)
         self.season: slice | None = None  # the regressors of a seasonal swing
         offered = swings(points)
         while True:
             self.posterior, fit, self.wear = self._weigh(values, self.unit, setting.scale)
-            self.weights = _normalised(fit + self.shapes.log_prior[SLOPED])
+            self.weights = _normalised(joint := fit + self.shapes.log_prior[SLOPED])
             if not offered or not self._add_swing(offered):
                 break
-        best = np.unravel_index(self.weights.argmax(), fit.shape)
+        best = divmod(int(self.weights.argmax()), fit.shape[1])
         # The log density of the values, which another account of them must beat.
-        self.log_evidence = float((fit + self.shapes.log_prior[SLOPED])[best] - np.log(self.weights[best]))
-        self.log_evidence -= len(values) * float(np.log(self.unit))
+        self.log_evidence = float(joint[best]) - math.log(self.weights[best])
+        self.log_evidence -= len(values) * math.log(self.unit)
         self.covariance = errors * (self.unit**2 * float(self.posterior.variance[best]))  # of their errors
         steady = self.weights[SLOPED == 0, 0].sum()
         if self.model == "auto" and steady < 0.8 and points.shape[1] > pt.COMPANION:
@@ -138,14 +143,18 @@ class Evidence:
         return np.where(np.isfinite(self.shapes.log_prior), prior, -np.inf)
 
 
+@deferred
 def _wander(age: Floats) -> Floats:
     """The covariance of the wander at these ages: a random walk, most of it with a pace that persists.
 
     That part is the integral of a process that forgets as exp(-time / _PERSISTS).
     """
-    fade = np.exp(-age / _PERSISTS)
-    apart = np.minimum.outer(fade, fade) / np.maximum.outer(fade, fade)
-    found: Floats = np.minimum.outer(age, age) - _SMOOTH * _PERSISTS / 2 * (1 - fade - fade[:, None] + apart)
+    found, fade = np.empty((len(age), len(age))), np.empty(len(age))
+    for i in range(len(age)):
+        fade[i] = math.exp(-age[i] / _PERSISTS)
+        for j in range(i + 1):
+            lost = 1 - fade[i] - fade[j] + min(fade[i], fade[j]) / max(fade[i], fade[j])
+            found[i, j] = found[j, i] = min(age[i], age[j]) - _SMOOTH * _PERSISTS / 2 * lost
     return found
 
 
@@ -154,11 +163,16 @@ def _normalised(log_weights: Floats) -> Floats:
     return weights / float(weights.sum())
 
 
+@deferred
 def _contrasts(time: Floats, errors: Floats) -> Floats:
     """Rows that measure each point against the line through its neighbours, with errors of variance one."""
-    before, after = time[1:-1] - time[:-2] + 1e-12, time[2:] - time[1:-1] + 1e-12
-    contrasts, rows = np.zeros((len(before), len(time))), np.arange(len(before))
-    contrasts[rows, rows + 1] = -1.0
-    contrasts[rows, rows], contrasts[rows, rows + 2] = after / (before + after), before / (before + after)
-    contrasts /= np.sqrt(((contrasts @ errors) * contrasts).sum(axis=1))[:, None]
+    contrasts = np.zeros((len(time) - 2, len(time)))
+    for k in range(len(contrasts)):
+        before, after = time[k + 1] - time[k] + 1e-12, time[k + 2] - time[k + 1] + 1e-12
+        weights, variance = (after / (before + after), -1.0, before / (before + after)), 0.0
+        for i in range(3):
+            for j in range(3):
+                variance += weights[i] * errors[k + i, k + j] * weights[j]
+        for i in range(3):
+            contrasts[k, k + i] = weights[i] / math.sqrt(variance)
     return contrasts

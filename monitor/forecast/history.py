@@ -6,7 +6,9 @@ whenever the table is full, so the result does not depend on how the rows were c
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 import numpy as np
@@ -14,10 +16,11 @@ from numpy.typing import NDArray
 
 from monitor.base.plain import from_plain
 from monitor.base.quantities import DAILY_QUANTITIES
-from monitor.base.types import Floats, State
+from monitor.base.types import Flags, Floats, Ints, State
 from monitor.base.units import DAY, SECOND
 from monitor.forecast import points as pt
 from monitor.forecast.opening import first_level
+from monitor.identify.deferred import deferred
 from monitor.identify.tracking import NUMBERS, Estimates
 
 # Each has two columns: its value, then its standard error. `ramp` is the gain of an integrating process,
@@ -63,6 +66,8 @@ COLUMN_NAMES = tuple(sorted(PLACE, key=PLACE.__getitem__))
 
 _DYNAMICS = frozenset(MEASURED).difference(DAILY_QUANTITIES)
 _FULL, _THINNED, _UNTOUCHED = 160, 96, 8  # rows
+_RESIDUAL = COLUMN["residual"]
+_FIRST_WEIGHT = 1e-3  # of a row that has none before it to measure its news against
 BASELINE_ROWS = 12
 _BASELINE_SPACING = 0.25  # memories
 # A baseline is reviewed after so many times the memories that it took, until this time has passed.
@@ -73,12 +78,12 @@ def absorb(state: State | None, estimates: Estimates) -> State:
     """The history with these rows added. Only `ok` rows count."""
     phases = dict(state["phases"]) if state else {}
     if len(estimates):
-        names, reliable = estimates.text("phase"), estimates.status == "ok"
-        for name in dict.fromkeys(names.tolist()):
+        names, reliable = estimates.texts.get("phase"), estimates.status == "ok"
+        for name in [""] if names is None else dict.fromkeys(names.tolist()):
             phase = phases.get(name) or new_phase()
-            rows = reliable & (names == name)
-            if rows.any():
-                phase = _extend(phase, estimates if rows.all() else estimates.take(rows))
+            rows = reliable if names is None else reliable & (names == name)
+            if count := np.count_nonzero(rows):
+                phase = _extend(phase, estimates if count == len(rows) else estimates.take(rows))
             phases[name] = phase
     return {"phases": phases}
 
@@ -159,10 +164,10 @@ def new_phase() -> State:
 
 def _extend(phase: State, estimates: Estimates) -> State:
     table = phase["table"]
-    rows = _rows(estimates, phase["clock"], table[-1] if len(table) else None)
+    rows = _rows(estimates, phase["clock"], table)
     baseline = _fill_baseline(phase["baseline"], rows, table[-1, pt.CLOCK_LAST] if len(table) else -1.0)
     reviews = phase["reviews"]
-    while reviews and np.isfinite(end := baseline[-1, pt.CLOCK_LAST]):
+    while reviews and math.isfinite(end := baseline[-1, pt.CLOCK_LAST]):
         start = baseline[0, pt.CLOCK_FIRST]
         due = int(np.searchsorted(rows[:, pt.CLOCK_LAST], start + _REVIEWS[-reviews] * (end - start)))
         if due == len(rows):
@@ -175,21 +180,49 @@ def _extend(phase: State, estimates: Estimates) -> State:
         "baseline": baseline,
         "reviews": reviews,
         "clock": float(estimates["clock"][-1]),
-        "note": str(estimates.text("note")[-1] or ""),
+        "note": str(estimates.texts["note"][-1] or "") if "note" in estimates.texts else "",
     }
 
 
-def _rows(estimates: Estimates, clock: float, previous: Floats | None) -> Floats:
-    time, lag = estimates.time / SECOND, estimates["lag"]
-    steps = np.diff(np.append(clock, estimates["clock"]))
-    if (unclocked := np.isnan(estimates["clock"])).any():
-        elapsed = np.diff(np.append(np.nan if previous is None else previous[pt.LAST], time))
-        steps = np.where(unclocked, elapsed / np.where(lag > 0, lag, np.nan), steps)
-    # A clock that went back belongs to an estimator that has started again.
-    steps = np.where(steps >= 0, np.minimum(steps, pt.UNRELATED), pt.UNRELATED)
-    rows = pt.new_points(time, steps, 0.0 if previous is None else previous[pt.CLOCK_LAST], lag, COLUMNS)
-    if previous is None:
-        rows[0, pt.WEIGHT] = 1e-3  # it has no row before it to measure its news against
+@dataclass(frozen=True)
+class _Tabulated(Estimates):
+    table: Floats = field(kw_only=True)  # see `_unclocked`; anything for a row that is not `ok`
+
+    def take(self, rows: Flags | Ints | slice) -> Estimates:
+        return _Tabulated(**vars(super().take(rows)), table=self.table[rows])
+
+
+def tabulated(estimates: Estimates) -> Estimates:
+    """The same rows, made quicker to `absorb` a few at a time."""
+    table, reliable = np.empty((len(estimates), COLUMNS)), estimates.status == "ok"
+    table[reliable] = _unclocked(estimates.take(reliable))
+    return _Tabulated(**vars(estimates), table=table)
+
+
+def _rows(estimates: Estimates, clock: float, table: Floats) -> Floats:
+    """The rows that follow those of the table, at whose end the method's own clock stood at `clock`."""
+    rows = estimates.table.copy() if isinstance(estimates, _Tabulated) else _unclocked(estimates)
+    _set_clocks(rows, estimates["clock"].copy(), estimates["lag"].copy(), float(clock), table)
+    return rows
+
+
+@deferred
+def _set_clocks(rows: Floats, clocks: Floats, lags: Floats, clock: float, table: Floats) -> None:
+    time, total = (table[-1, pt.LAST], table[-1, pt.CLOCK_LAST]) if len(table) else (np.nan, 0.0)
+    for k in range(len(rows)):
+        step = clocks[k] - clock
+        if np.isnan(clocks[k]) and lags[k] > 0:
+            step = (rows[k, pt.LAST] - time) / lags[k]
+        # A clock that went back belongs to an estimator that has started again.
+        step = min(step, pt.UNRELATED) if step >= 0 else pt.UNRELATED
+        time, clock, total = rows[k, pt.LAST], clocks[k], total + step
+        rows[k, pt.CLOCK_FIRST] = rows[k, pt.CLOCK_LAST] = total
+        rows[k, pt.WEIGHT] = pt.weight_of(step) if k or len(table) else _FIRST_WEIGHT
+
+
+def _unclocked(estimates: Estimates) -> Floats:
+    """The estimates as rows of the table, in all that does not depend on the rows before them."""
+    rows = pt.new_points(estimates.time / SECOND, np.zeros(len(estimates)), 0.0, estimates["lag"], COLUMNS)
     rows[:, pt.BATCH], rows[:, pt.OPERATING_POINT] = estimates["batch"], estimates["operating_point"]
     daily = [name for name in DAILY_QUANTITIES if name in estimates.numbers]
     for name in daily:
@@ -240,17 +273,26 @@ def _denominator(poles: NDArray[np.complex128]) -> Floats:
 
 def _fill_baseline(baseline: Floats, rows: Floats, clock: float) -> Floats:
     """Give each column its first values, taking a row only after a quarter of a memory of new data."""
-    ticks = np.append(clock, rows[:, pt.CLOCK_LAST]) // _BASELINE_SPACING
-    spaced = rows[ticks[1:] > ticks[:-1]]
-    known = np.isfinite(spaced)
-    growing = np.flatnonzero(np.isnan(baseline[-1]) & known.any(axis=0))
-    baseline = baseline.copy() if len(growing) else baseline
-    for column in growing:
-        filled = int(np.isfinite(baseline[:, column]).sum())
-        fresh = spaced[known[:, column], column][: BASELINE_ROWS - filled]
-        # A tracker counts its residual from its own first days, so that baseline is zero and no estimate.
-        baseline[filled : filled + len(fresh), column] = 0.0 if column == COLUMN["residual"] else fresh
-    return baseline
+    filled = _filled(baseline, rows, float(clock))
+    return filled if len(filled) else baseline
+
+
+@deferred
+def _filled(baseline: Floats, rows: Floats, clock: float) -> Floats:
+    """A new baseline; an empty one if the rows add nothing."""
+    filled = baseline[:0]
+    for row in rows:
+        spaced = row[pt.CLOCK_LAST] // _BASELINE_SPACING > clock // _BASELINE_SPACING
+        clock = row[pt.CLOCK_LAST]
+        for column in range(len(row) * spaced):
+            if np.isnan(baseline[-1, column]) and np.isfinite(row[column]):
+                filled, count = filled if len(filled) else baseline.copy(), 0
+                for place in range(BASELINE_ROWS):
+                    count += np.isfinite(filled[place, column])
+                if count < BASELINE_ROWS:
+                    # A tracker counts its residual from its own first days, so that baseline is zero.
+                    filled[count, column] = 0.0 if column == _RESIDUAL else row[column]
+    return filled
 
 
 def _reviewed(baseline: Floats, table: Floats) -> Floats:

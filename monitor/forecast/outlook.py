@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
+from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.base.units import DAY
 from monitor.forecast import points as pt
@@ -270,4 +271,4 @@ def moment(seconds: float) -> datetime:
 
 
 def _share(crossings: Floats, deadline: float) -> float:
-    return int(np.searchsorted(crossings, deadline, side="right")) / DRAWS
+    return int(crossings.searchsorted(deadline, side="right")) / DRAWS

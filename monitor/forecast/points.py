@@ -41,13 +41,19 @@ def new_points(time: Floats, steps: Floats, clock: float, lag: Floats, columns: 
 
 
 @deferred
+def weight_of(step: float) -> float:
+    """The weight of an estimate that comes so many memories after the one before."""
+    return min(max(step, 1e-9), 1.0)
+
+
+@deferred
 def _complete(table: Floats, clock: float) -> None:
     """Fill in rows that hold their time, their step in place of the weight, and their lag in place of AT."""
     for point in table:
         time, step, lag = point[LAST], point[WEIGHT], point[AT]
         clock += step
         point[FIRST], point[CLOCK_FIRST], point[CLOCK_LAST], point[COUNT] = time, clock, clock, 1.0
-        point[WEIGHT], point[AT] = min(max(step, 1e-9), 1.0), time - lag if lag > 0 else time
+        point[WEIGHT], point[AT] = weight_of(step), time - lag if lag > 0 else time
         for column, period in ((_DAY_COSINE, DAY), (_WEEK_COSINE, 7 * DAY)):
             angle = time % period * (2 * np.pi / period)
             point[column], point[column + 1] = math.cos(angle), math.sin(angle)

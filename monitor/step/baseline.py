@@ -17,7 +17,15 @@ import numpy as np
 from monitor.base.types import Floats, State
 from monitor.base.units import to_ns
 from monitor.forecast import points as pt
-from monitor.forecast.history import BASELINE_ROWS, BY_DIFFERENCE, COLUMN, PLACE, absorb, new_phase
+from monitor.forecast.history import (
+    BASELINE_ROWS,
+    BY_DIFFERENCE,
+    COLUMN,
+    COLUMN_NAMES,
+    PLACE,
+    absorb,
+    new_phase,
+)
 from monitor.forecast.outlook import moment
 from monitor.identify.tracking import Estimates
 from monitor.step import carry
@@ -29,6 +37,7 @@ BEGINNINGS = ("first", "new_equipment", "rebuilt")
 """Baselines that are a tracker's first estimates, and owe nothing to the ones before."""
 
 _KEPT = [name for name in PLACE if name in COLUMN or PLACE[name] > max(COLUMN.values()) + 1]
+_IS_KEPT = np.array([name in _KEPT for name in COLUMN_NAMES])
 _FEWEST_ROWS = 3  # a median of fewer cannot outvote a wild one
 _SPREAD = 99  # moments over a chosen period; a history has about as many rows
 
@@ -92,10 +101,9 @@ def as_held(baseline: Baseline, history: State, shifts: Mapping[str, Shifts] | N
 
 def has_grown(baseline: Baseline | None, history: State | None) -> bool:
     """Whether the history has gathered first estimates that the baseline lacks."""
-    columns = [PLACE[name] for name in _KEPT]
     phases = history["phases"].values() if history else ()
-    held = sum(int(np.isfinite(phase["baseline"][:, columns]).sum()) for phase in phases)
-    return held > (sum(level.count for level in baseline.levels) if baseline else 0)
+    held = sum(np.count_nonzero(np.isfinite(phase["baseline"]) & _IS_KEPT) for phase in phases)
+    return bool(held > (sum(level.count for level in baseline.levels) if baseline else 0))
 
 
 def imposed(baseline: Baseline, history: State | None) -> State:

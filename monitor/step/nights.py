@@ -13,6 +13,7 @@ import numpy as np
 
 from monitor.base.records import replace
 from monitor.config.asset import Asset
+from monitor.forecast.history import tabulated
 from monitor.historian.stream import Reading
 from monitor.step.advance import judge
 from monitor.step.outcome import Occasion, Outcome, Saved, following
@@ -55,7 +56,7 @@ def _at_once(
     """A row is due with the first block that holds a sample at or after its time."""
     trail = [kept.inner]
     last = tracker.run(kept, whole.blocks, trail)
-    rows = last.rows
+    rows = tabulated(last.rows)
     due = np.searchsorted(rows.time, [b.last for reading in readings for b in reading.blocks], side="right")
     cuts = [0, *due.tolist()]
     parts = (rows.take(slice(*ends)) for ends in pairwise(cuts))
