@@ -174,9 +174,7 @@ def forecast_trail(store: Store, evidence: Evidence, horizon: float, zone: tzinf
     name = words.quantity_name(risk.quantity, risk.phase)
     dated = [n for n, outlook in enumerate(past) if words.ahead(outlook)]
     if not dated:
-        return Panel(
-            title, f"No scan since {format_date(since, zone)} has given a crossing date for the {name}."
-        )
+        return Panel(title, f"No recent scan has given a crossing date for the {name}.")
     caption = (
         f"The date that each scan gave for the {name} to cross its limit. A forecast to rely on holds level "
         "while its interval narrows."

@@ -94,21 +94,17 @@ class States:
     def gate(self, input: int, output: int) -> Running | None:
         """The tag without which the output does not answer the input, as an exchanger's pump."""
         fleet, choices = self._fleet, []
+
+        def answers(skipped: Flags) -> list[float]:
+            return [span.explains([0], 1) for span in fleet.changes.among([input, output], skipped)]
+
         for rule in (rule for tag in fleet.near(output) if tag != input for rule in self._rules.get(tag, ())):
             off = self._off[rule]
-            running, stopped = (
-                [span.explains([0], 1) for span in fleet.changes.among([input, output], skipped)]
-                for skipped in (off, ~off)
-            )
             # Where the input rests too, the equipment is merely unloaded, and its cooling is worth seeing.
-            if (
-                not running
-                or not stopped
-                or _range(fleet.values[input][off]) < _STIRS * fleet.traits[input].spread
-            ):
+            if _range(fleet.values[input][off]) < _STIRS * fleet.traits[input].spread:
                 continue
-            if max(running) > _ANSWERS and max(stopped) < _DEAF * max(running[: len(stopped)]):
-                choices.append((sum(running[:2]), rule))
+            if max(running := answers(off), default=0) > _ANSWERS and (stopped := answers(~off)):
+                choices += [(sum(running[:2]), rule)] * (max(stopped) < _DEAF * max(running[: len(stopped)]))
         for _, rule in sorted(choices, key=lambda choice: -choice[0]):
             subject = Subject(input, output, self._off[rule], controlled=False)
             if not influence(fleet, fleet.rows[rule.tag], subject).objection:
@@ -148,4 +144,5 @@ class States:
 
 def _range(values: Values) -> float:
     """From the 10% point to the 90% point, which leaves out the moments of stopping and starting."""
-    return float(np.ptp(np.nanquantile(values, [0.1, 0.9])))
+    known = values[np.isfinite(values)]
+    return float(np.ptp(np.quantile(known, [0.1, 0.9]))) if len(known) else 0.0
