@@ -27,6 +27,7 @@ class Day:
     reason: str  # why it has no points
     pinned: bool  # the input was fully open in every usable hour
     highest: float  # the input's highest hourly mean
+    moving: int  # usable hours in which the input was not where it had been the hour before
     strained: Floats  # points of the hours in which the input rested, with the output off its setpoint
 
 
@@ -55,6 +56,7 @@ def by_day(found: Sorted, spacing: int) -> list[Day]:
         [REASONS[kind] for kind in tally[:, 1:].argmax(axis=1) + 1],
         pinned.tolist(),
         np.fmax.reduceat(inputs, starts).tolist(),
+        np.add.reduceat(usable & (np.diff(inputs, prepend=inputs[:1]) != 0), starts, dtype=np.int64).tolist(),
         _points(found, found.straining, day[starts], spacing),
     )
     return [Day(*values) for values in zip(*columns, strict=True)]

@@ -21,6 +21,9 @@ _DAYS_TO_FORGET = 14  # running days without meeting it
 _SAME = 0.01  # of the ceiling
 _LOWER = 0.9  # of the highest input before, to count as lost
 _WOUND_UP = 25.0  # per cent of travel beyond the need, which no curve at the end of a valve explains
+_AT_WORK = (
+    3  # hours in a day in which the input moves; one that rests all day is in manual, and at no ceiling
+)
 _STRAINED = 2.0  # hours in a day; less is a start, or a move of the setpoint
 
 
@@ -52,7 +55,7 @@ def update(travel: Travel, day: pt.Day, effort: float, strained: float) -> Trave
     `effort` is that of the days before, and `strained` the least that the day's straining hours imply.
     """
     highest, ceiling = max(travel.highest, day.highest), math.nan
-    if day.strained[:, pt.WEIGHT].sum() * pt.POINT_HOURS >= _STRAINED:
+    if day.strained[:, pt.WEIGHT].sum() * pt.POINT_HOURS >= _STRAINED and day.moving >= _AT_WORK:
         lowest = float(pt.means(day.strained)[:, INPUT].min())
         ceiling = lowest if lowest >= day.highest - _SAME * abs(day.highest) else math.nan
     effort = travel.effort if travel.met else effort

@@ -133,6 +133,16 @@ def test_a_valve_that_no_longer_opens_beyond_some_point_has_lost_travel():
     assert lost == [False, True, False]
 
 
+def test_a_week_in_manual_is_no_lost_travel():
+    clock = Clock(45)
+    samples = cooler(clock, feed=1 + 0.3 * (clock.day % 1 > 0.4))
+    manual = (clock.day > 30) & (clock.day < 38)
+    # At 40% the output is on its setpoint at light load, and too warm at heavy load.
+    samples.output[manual] = 80 - 30 / (1 + 0.3 * (clock.day[manual] % 1 > 0.4)) + clock.noise(0.05)[manual]
+    samples.inputs[0, manual] = 40.0
+    assert not track(samples[: 37 * 144])[0].plant.travel.lost
+
+
 def test_a_valve_worn_to_its_stop_has_an_effort_beyond_its_travel_and_has_lost_none():
     clock = Clock(90)
     state, rows = track(cooler(clock, 1 - 0.65 * clock.ramp(10, 80), feed=np.ones(len(clock.day))))
