@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+# pip does this for an ordinary install, but not for an editable one
+BYTECODE := $(BIN)/python -m compileall -q monitor migrations
 
 .PHONY: demo test test-slow lint bench clean
 
@@ -31,8 +33,10 @@ $(VENV)/pyvenv.cfg:
 
 $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BYTECODE)
 	touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BYTECODE)
 	touch $@
