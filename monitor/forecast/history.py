@@ -299,12 +299,13 @@ def _reviewed(baseline: Floats, table: Floats) -> Floats:
     """The baseline, moved to the level that the whole history gives its rows."""
     baseline, end = baseline.copy(), baseline[-1, pt.CLOCK_LAST]
     for name, column in COLUMN.items():
-        series = table[:, [*range(pt.SHARED), column, column + 1]]
+        if name == "residual" or not math.isfinite(baseline[-1, column]):
+            continue
+        series = table.take([*range(pt.SHARED), column, column + 1], axis=1)
         series = series[np.isfinite(series[:, pt.VALUE]) & (series[:, pt.ERROR] > 0)]
         early = np.count_nonzero(series[:, pt.CLOCK_LAST] <= end)
         # Its first estimates must be those of the baseline's rows, and not some that came later.
         whole = early == np.count_nonzero(table[:, pt.CLOCK_LAST] <= end) > 1
-        whole = whole and name != "residual" and np.isfinite(baseline[-1, column])
         if whole and (level := first_level(pt.with_errors(series), baseline)) is not None:
             baseline[:, column] += level - pt.middle(baseline[:, column])
     return baseline
@@ -324,5 +325,5 @@ def _thin(table: Floats) -> Floats:
     old = pt.without_wild_rows(table, min(FEEDTHROUGH, table.shape[1]))[:-_UNTOUCHED]
     ages = table[-1, pt.LAST] - (old[:, pt.FIRST] + old[:, pt.LAST]) / 2
     cells = (np.cbrt(ages / max(ages[0], 1e-9)) * _THINNED).astype(int)
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    starts = pt.run_starts(cells)
     return np.concatenate([pt.merge(old, starts), table[-_UNTOUCHED:]])

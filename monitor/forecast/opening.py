@@ -30,8 +30,7 @@ def first_level(series: Floats, first: Floats) -> float | None:
     """The median level at the moments of the `first` rows; None if the rest say nothing of it."""
     start, end = first[0, pt.CLOCK_FIRST], first[-1, pt.CLOCK_LAST]
     cells = (series[:, pt.CLOCK_LAST] - start) * (_POINTS / (end - start)) // 1
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    points = pt.merge(pt.without_wild_rows(series, series.shape[1]), starts)
+    points = pt.merge(pt.without_wild_rows(series, series.shape[1]), pt.run_starts(cells))
     early = points[points[:, pt.CLOCK_FIRST] <= end]
     median, error = pt.middle(early[:, pt.VALUE]), pt.middle(early[:, pt.ERROR])
     points = points[np.logical_and.accumulate(np.abs(points[:, pt.VALUE] - median) < _CHANGED * error)]
@@ -42,8 +41,9 @@ def first_level(series: Floats, first: Floats) -> float | None:
     time, clocks = both[:, pt.AT], both[:, pt.CLOCK_FIRST : pt.CLOCK_LAST + 1]
     ramps = np.maximum(time[:, None] - time[: count - 1], 0.0) / (2 * np.ptp(first[:, pt.LAST]))
     shapes = np.hstack([0 * time[:, None], ramps, -smeared_step(clocks, clocks[: count - 1, 1])]) * _SIZE
-    shapes = shapes[:count] - np.median(shapes[count:], axis=0)
-    prior = np.r_[_STEADY, _WEARING, np.full(count - 2, _ONSET / count), np.full(count - 1, _STEP / count)]
+    ordered = np.sort(shapes[count:], axis=0)
+    shapes = shapes[:count] - (ordered[len(first) // 2] + ordered[(len(first) - 1) // 2]) / 2
+    prior = np.array([_STEADY, _WEARING, _ONSET / count, _STEP / count]).repeat([1, 1, count - 2, count - 1])
 
     root = np.linalg.cholesky(pt.covariance(points) / error**2)
     columns = np.column_stack([np.ones(count), (points[:, pt.VALUE] - median) / error, shapes])

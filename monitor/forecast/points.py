@@ -81,6 +81,11 @@ def merge(table: Floats, starts: Ints) -> Floats:
     return merged
 
 
+def run_starts(cells: Floats | Ints) -> Ints:
+    """Where each run of equal values begins."""
+    return np.concatenate([[True], cells[1:] != cells[:-1]]).nonzero()[0]
+
+
 def middle(values: Floats) -> float:
     """The median, without the overhead that makes numpy's own slow on short arrays."""
     ordered = values.copy()

@@ -53,19 +53,13 @@ class Posterior:
         projector, self._root, volume = _projectors(self._common, weights, spread)
         self._y_part = projector @ self._y
         self._shape_part = (projector.reshape(-1, len(y)) @ self._shapes).reshape(*spread.shape, -1)
-        explained = np.einsum("hmk,hmk->hk", self._shape_part, self._shape_part)
-        self._precision = 1.0 + np.maximum(weights @ self._shapes**2 - explained, 0.0)
-        self._score = (weights * self._y) @ self._shapes - (self._y_part[:, None] @ self._shape_part)[:, 0]
-        misfit = weights @ self._y**2 - (self._y_part**2).sum(axis=1)
-        squares = np.maximum(misfit[:, None] - self._score**2 / self._precision, 0.0) + PRIOR_POINTS
+        self._precision, self._score = weights @ self._shapes**2, (weights * self._y) @ self._shapes
         count = len(y) + PRIOR_POINTS
-        self.variance: Floats = np.maximum(squares / count, LEAST_NOISE**2)  # s²
+        sums = weights @ self._y**2, self._precision, self._score
+        self.variance, squares = _misfits(self._y_part, self._shape_part, *sums, count)
         volume += 2 * basis.log_volume - PRIOR_POINTS - np.log(weights).sum(axis=1)
         self.log_evidence: Floats = -0.5 * (
-            squares / self.variance
-            + count * np.log(self.variance)
-            + np.log(self._precision)
-            + volume[:, None]
+            squares + count * np.log(self.variance) + np.log(self._precision) + volume[:, None]
         )
 
     def coefficients(self, rows: Ints, columns: Ints, normals: Floats) -> tuple[Floats, Floats]:
@@ -137,6 +131,30 @@ def _projectors(common: Floats, weights: Floats, spread: Floats) -> tuple[Floats
                     entry -= lower[i, j] * roots[h, k, j]
                 roots[h, k, i] = entry / lower[i, i]
     return projectors, roots, volumes
+
+
+@deferred
+def _misfits(
+    y_part: Floats, shape_part: Floats, yy: Floats, ff: Floats, fy: Floats, count: float
+) -> tuple[Floats, Floats]:
+    """For each cell, s² and the sum of squares in units of it, from the weighted products of y and f.
+
+    What X explains is taken out of `ff` and `fy`, which become the precision of b and its score.
+    """
+    variance, squares = np.empty(ff.shape), np.empty(ff.shape)
+    for h in range(len(ff)):
+        misfit = yy[h]
+        for j in range(y_part.shape[1]):
+            misfit -= y_part[h, j] * y_part[h, j]
+            for k in range(ff.shape[1]):
+                ff[h, k] -= shape_part[h, j, k] * shape_part[h, j, k]
+                fy[h, k] -= shape_part[h, j, k] * y_part[h, j]
+        for k in range(ff.shape[1]):
+            ff[h, k] = 1.0 + max(ff[h, k], 0.0)
+            left = max(misfit - fy[h, k] * fy[h, k] / ff[h, k], 0.0) + PRIOR_POINTS
+            variance[h, k] = max(left / count, LEAST_NOISE**2)
+            squares[h, k] = left / variance[h, k]
+    return variance, squares
 
 
 @deferred

@@ -94,7 +94,7 @@ class Days:
         before, span = self.before(step), self.span(step)
         while (end := -(-(start + before * step) // span) * span) <= held.after - step:
             count = (end - start) // step + 1
-            if np.isfinite(signals[OUTPUT, before:count]).any():
+            if math.isfinite(signals[OUTPUT, count - 1]) or np.isfinite(signals[OUTPUT, before:count]).any():
                 windows.append((end, Stretch(start, step, signals[:, :count])))
             start, signals = start + (count - before) * step, signals[:, count - before :]
         return Stretch(start, step, signals.copy()), windows

@@ -37,7 +37,7 @@ def add_days(
                 if name in tables.DAY_NUMBERS
             },
         }
-        insert_columns(connection, tables.days, columns)
+        insert_columns(connection, tables.days, len(rows), columns)
 
 
 def read_days(connection: Connection, asset: int, generation: int, baseline: int) -> dict[str, Estimates]:

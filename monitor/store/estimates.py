@@ -41,7 +41,7 @@ def add_estimates(
         }
         if block.poles.shape[1] > len(tables.POLE_PARTS):
             columns["further_poles"] = [_as_json(poles) for poles in block.poles[:, len(tables.POLE_PARTS) :]]
-        insert_columns(connection, tables.estimates, columns)
+        insert_columns(connection, tables.estimates, len(block), columns)
 
 
 def _has(rows: Estimates, name: str) -> bool:

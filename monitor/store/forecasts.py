@@ -52,7 +52,9 @@ def replace_forecasts(connection: Connection, asset: int, outlooks: Sequence[Out
     values = zip(*map(attrgetter(*_FIELDS), rows), strict=True)
     columns = {name: for_driver(_forecasts[name], own) for name, own in zip(_FIELDS, values, strict=True)}
     connection.execute(_DROP_FORECASTS, [{"asset": asset, "night": night} for night in places])
-    insert_columns(connection, tables.forecasts, {"asset_id": repeat(asset), "place": order, **columns})
+    insert_columns(
+        connection, tables.forecasts, len(rows), {"asset_id": repeat(asset), "place": order, **columns}
+    )
     dated = [(outlook.crossing, outlook) for outlook in last_night(outlooks) if outlook.crossing]
     soonest = min(dated, key=lambda pair: pair[0])[1] if dated else None
     crossing = {column: getattr(soonest, name) for column, name in _CROSSING.items()} if soonest else {}

@@ -64,10 +64,10 @@ def begin(reference: Reference) -> Slopes:
 
 def scale(reference: Reference, slopes: Slopes) -> float:
     """s: how much of the answer is owed to the input; infinite where that is unknown or next to nothing."""
-    size = reference.signals[INPUT] / reference.spreads[INPUT]
+    size = reference.signals.item(INPUT) / reference.spreads.item(INPUT)
     if abs(size) < 1 or not (reference.inverse or slopes.chosen[0]):
         return np.inf
-    return float(size if reference.inverse else size * slopes.values[0])
+    return size if reference.inverse else size * slopes.values.item(0)
 
 
 def detrended(columns: Floats, time: Floats, weights: Floats) -> Floats:

@@ -167,7 +167,7 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
     values = effort, effort_se, residual, residual_se
     return plant, (
         "ok",
-        (*values, (day.end - level.centre) * DAY, level.clock, float(np.abs(reading.causes).max())),
+        (*values, (day.end - level.centre) * DAY, level.clock, max(map(abs, reading.causes.tolist()))),
     )
 
 
@@ -183,4 +183,4 @@ def responds(plant: Plant) -> bool:
     """Whether the two tags belong together, as far as the data can tell."""
     reference = plant.reference
     steady = reference.spreads[hr.INPUT] <= _STEADY * abs(reference.signals[hr.INPUT])
-    return bool(plant.operation.held or steady or plant.slopes.chosen.any())
+    return bool(plant.operation.held or steady or any(plant.slopes.chosen))

@@ -55,7 +55,11 @@ def update(travel: Travel, day: pt.Day, effort: float, strained: float) -> Trave
     `effort` is that of the days before, and `strained` the least that the day's straining hours imply.
     """
     highest, ceiling = max(travel.highest, day.highest), math.nan
-    if day.strained[:, pt.WEIGHT].sum() * pt.POINT_HOURS >= _STRAINED and day.moving >= _AT_WORK:
+    if (
+        len(day.strained)
+        and day.strained[:, pt.WEIGHT].sum() * pt.POINT_HOURS >= _STRAINED
+        and day.moving >= _AT_WORK
+    ):
         lowest = float(pt.means(day.strained)[:, INPUT].min())
         ceiling = lowest if lowest >= day.highest - _SAME * abs(day.highest) else math.nan
     effort = travel.effort if travel.met else effort

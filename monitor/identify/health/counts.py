@@ -15,6 +15,25 @@ _THRESHOLD = 0.6  # of the mean distance from the mean: the swing that a crossin
 
 
 @jit
+def while_running(running: Floats, u: Floats, manual: Floats) -> tuple[int, float, float, bool, float]:
+    """The count of samples, the input's least and greatest, whether it lies between, and the share in manual.
+
+    The first sample only leads in: it counts for the input alone.
+    """
+    count, modes, in_manual, low, high, between = 0, 0, 0.0, np.inf, -np.inf, False
+    for k in range(len(u)):
+        if running[k] == 1:
+            count, low, high = count + (k > 0), u[k] if u[k] < low else low, u[k] if u[k] > high else high
+            if k and not np.isnan(manual[k]):
+                modes, in_manual = modes + 1, in_manual + manual[k]
+    for k in range(len(u)):
+        if running[k] == 1 and low < u[k] < high:
+            between = True
+            break
+    return count, low if low <= high else np.nan, high if low <= high else np.nan, between, in_manual / modes
+
+
+@jit
 def movement(u: Floats, least: float) -> tuple[float, int, int]:
     """The input's travel, the count of the changes seen, and its reversals by more than `least`."""
     travel, changes, reversals, way, turn = 0.0, 0, 0, 0.0, np.nan

@@ -10,8 +10,8 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.base.units import DAY, HOUR, SECOND
 from monitor.identify.days import INPUT, MANUAL, OUTPUT, RUNNING, SETPOINT, Days, Stretch, daily_rows
-from monitor.identify.health.counts import held, means, movement, regular_period, spread
-from monitor.identify.stops import OPEN, at_stop, in_percent
+from monitor.identify.health.counts import held, means, movement, regular_period, spread, while_running
+from monitor.identify.stops import OPEN, SHUT, at_stop, in_percent
 from monitor.identify.tracking import Estimates, Samples
 
 STATE_VERSION = 1
@@ -93,27 +93,30 @@ def advance(
 
 def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats]:
     signals, seconds = stretch.signals, stretch.step / SECOND
-    running = signals[RUNNING] == 1
-    u, count = np.where(running, signals[INPUT], np.nan), int(np.count_nonzero(running[1:]))
+    u, y, manual, setpoint, running = (
+        np.ascontiguousarray(signals[row]) for row in (INPUT, OUTPUT, MANUAL, SETPOINT, RUNNING)
+    )
+    count, low, high, between, in_manual = while_running(running, u, manual)
     if not count:
         return (math.nan,) * len(MEASURES), slow[:0]
-    low, high = np.fmin.reduce(u), np.fmax.reduce(u)
+    if count < len(u) - 1 or running[0] != 1:
+        u, y = (np.where(running == 1, values, np.nan) for values in (u, y))
     scale = OPEN if in_percent(low, high) else max(abs(low), abs(high))
     travel, changes, reversals = movement(u, _LEAST_REVERSAL * scale)
-    on_off = reversals > 1 and not ((u > low) & (u < high)).any()
-    stopped = np.zeros(len(u), bool) if on_off else at_stop(u)
-    y = np.where(running & ~stopped, signals[OUTPUT], np.nan)
+    on_off, stopped = reversals > 1 and not between, 0
+    if not on_off and (low <= SHUT or high >= OPEN):
+        resting = at_stop(u)
+        y, stopped = np.where(resting, np.nan, y), int(np.count_nonzero(resting[1:]))
     frozen = held(y, float(max(_FROZEN_TIME / seconds, _FROZEN_SAMPLES)), _UNUSUAL)
-    in_manual = spread(np.where(running, signals[MANUAL], np.nan)[1:])[1]
 
-    error = (y - signals[SETPOINT])[1:]
+    error = y[1:] - setpoint[1:]
     known, _, deviation = spread(error)
     swinging, size = error if known else y[1:], max(len(error) // _SLOW_POINTS, 1)
     slow = np.concatenate([slow, means(swinging, size)])[-_SLOW_POINTS * _SLOW_WINDOWS :]
     amplitude, period = _cycle(swinging, seconds) or _cycle(slow, size * seconds) or (0.0, math.nan)
     a_day = DAY / seconds / changes if changes else math.nan
     return (
-        math.nan if on_off or not changes else 100 * int(np.count_nonzero(stopped[1:])) / count,
+        math.nan if on_off or not changes else 100 * stopped / count,
         100 * in_manual,
         100 * frozen / count,
         amplitude,
