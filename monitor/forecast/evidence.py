@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
+from monitor.forecast.companion import without_shared_error
 from monitor.forecast.duty import at_usual_duty
 from monitor.forecast.regression import Basis, Posterior
 from monitor.forecast.shapes import candidates, smeared_step
@@ -30,8 +31,6 @@ _LEAST_WEAR, _MOST_WEAR = 5.0, 100.0  # in typical errors: the bounds on the wea
 _WANDER_IF_PROPORTIONAL, _WANDER_OTHERWISE = 0.05, 0.2
 _PERSISTS, _SMOOTH = 0.08, 0.9  # for what share of the history a pace lasts, and in what share of the wander
 _WORTH_A_REGRESSOR = 13.0  # in χ²; chance gives as much less than once in 500 times
-_OWN_COURSE = 0.15  # the chance that a quantity wears in another way than its companion
-_FEWEST_FOR_COMPANION = 12
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,7 @@ class Evidence:
     """
 
     def __init__(self, points: Floats, setting: Setting) -> None:
+        points = without_shared_error(points) if setting.model == "auto" else points
         points, shifts = without_jumps(at_usual_duty(points), setting.restarted)
         self.points, self.model = points, setting.model
         self._usual_wander = _WANDER_IF_PROPORTIONAL if setting.proportional else _WANDER_OTHERWISE
@@ -63,9 +63,8 @@ class Evidence:
         errors = pt.covariance(points)
         stated = pt.middle(np.sqrt(errors.diagonal()))
         errors /= stated**2
-        self._contrasts = _contrasts(time, errors)
         # A few points can look calm by chance, or rough: stated errors are raised only on good grounds.
-        scatter = pt.MAD_TO_SD * pt.middle(np.abs(self._contrasts @ values))
+        scatter = pt.MAD_TO_SD * pt.middle(np.abs(pt.contrasts(time, errors) @ values))
         self.unit = max(stated, scatter / (1 + 2 / (len(values) - 2) ** 0.5))
         self.worn = max(float(values.max() - values.min()) / self.unit, 1.0)
         self.progress = self.worn * self.unit / setting.scale  # as a share of a typical amount of wear
@@ -93,10 +92,6 @@ class Evidence:
         self.log_evidence = float(joint[best]) - math.log(self.weights[best])
         self.log_evidence -= len(values) * math.log(self.unit)
         self.covariance = errors * (self.unit**2 * float(self.posterior.variance[best]))  # of their errors
-        steady = self.weights[SLOPED == 0, 0].sum()
-        if self.model == "auto" and steady < 0.8 and points.shape[1] > pt.COMPANION:
-            prior = self._prior_from_companion(values, points[:, pt.COMPANION])
-            self.weights = _normalised(fit + prior[SLOPED])
 
     def _weigh(self, values: Floats, unit: float, scale: float) -> tuple[Posterior, Floats, float]:
         """The posterior, the log of its evidence and the wander's prior, and a typical amount of wear."""
@@ -120,28 +115,6 @@ class Evidence:
         self._regressors = np.hstack([self._regressors, offered.pop(name)])
         return True
 
-    def _prior_from_companion(self, values: Floats, companion: Floats) -> Floats:
-        """The log prior of the shapes, given the course of another quantity from the same estimates.
-
-        One cause of wear moves the gain and the time constant by different amounts along the same course.
-        Their errors are correlated; the companion less what it shares with the values has errors of its
-        own, so it is independent evidence of that course. If it is flat it says nothing.
-        """
-        if len(values) < _FEWEST_FOR_COMPANION or not np.isfinite(companion).all():
-            return self.shapes.log_prior
-        own, other = self._contrasts @ values, self._contrasts @ companion
-        shared = float(own @ other / (own @ own)) if own.any() else 0.0
-        unit = float(np.sqrt(((other - shared * own) ** 2).sum() / (len(own) - 1)))
-        level = pt.middle(companion)
-        if unit <= max(1e-3 * float(np.abs(other).max()), 1e-9 * abs(level)):
-            return self.shapes.log_prior
-        _, fit, _ = self._weigh(companion - shared * values, unit, TYPICAL_WEAR * abs(level))
-        found = _normalised(fit + self.shapes.log_prior[SLOPED]).reshape(2, -1, fit.shape[1]).sum(axis=1)
-        found *= 1 - _OWN_COURSE
-        silent, found[0, 0] = _OWN_COURSE + found[0, 0], 0.0
-        prior: Floats = np.log(found + silent * np.exp(self.shapes.log_prior) + 1e-300)
-        return np.where(np.isfinite(self.shapes.log_prior), prior, -np.inf)
-
 
 @deferred
 def _wander(age: Floats) -> Floats:
@@ -161,18 +134,3 @@ def _wander(age: Floats) -> Floats:
 def _normalised(log_weights: Floats) -> Floats:
     weights: Floats = np.exp(np.maximum(log_weights - log_weights.max(), -60.0))
     return weights / float(weights.sum())
-
-
-@deferred
-def _contrasts(time: Floats, errors: Floats) -> Floats:
-    """Rows that measure each point against the line through its neighbours, with errors of variance one."""
-    contrasts = np.zeros((len(time) - 2, len(time)))
-    for k in range(len(contrasts)):
-        before, after = time[k + 1] - time[k] + 1e-12, time[k + 2] - time[k + 1] + 1e-12
-        weights, variance = (after / (before + after), -1.0, before / (before + after)), 0.0
-        for i in range(3):
-            for j in range(3):
-                variance += weights[i] * errors[k + i, k + j] * weights[j]
-        for i in range(3):
-            contrasts[k, k + i] = weights[i] / math.sqrt(variance)
-    return contrasts

@@ -21,7 +21,7 @@ AT, BATCH, OPERATING_POINT = range(6, 9)  # AT is the time that the estimate des
 DAILY, WEEKLY = slice(9, 11), slice(11, 13)  # the cosine and sine of the time of day, and of the week
 SHARED = 13
 VALUE, ERROR = SHARED, SHARED + 1  # a table of one quantity goes on with these
-COMPANION = SHARED + 2  # and may end with the value and error of another that wears along with it
+COMPANION = SHARED + 2  # and may end with the value and error of another, whose errors go with its own
 
 UNRELATED = 4.0  # memories between two estimates whose errors have next to nothing in common
 MAD_TO_SD = 1.4826
@@ -225,6 +225,21 @@ def covariance(points: Floats) -> Floats:
             gap = max(max(first - points[other, CLOCK_LAST], points[other, CLOCK_FIRST] - last), 0.0)
             matrix[k, other] = matrix[other, k] = reach[k] * reach[other] * math.exp(-gap)
     return matrix
+
+
+@deferred
+def contrasts(time: Floats, errors: Floats) -> Floats:
+    """Rows that measure each point against the line through its neighbours, with errors of variance one."""
+    rows = np.zeros((len(time) - 2, len(time)))
+    for k in range(len(rows)):
+        before, after = time[k + 1] - time[k] + 1e-12, time[k + 2] - time[k + 1] + 1e-12
+        weights, variance = (after / (before + after), -1.0, before / (before + after)), 0.0
+        for i in range(3):
+            for j in range(3):
+                variance += weights[i] * errors[k + i, k + j] * weights[j]
+        for i in range(3):
+            rows[k, k + i] = weights[i] / math.sqrt(variance)
+    return rows
 
 
 def with_errors(series: Floats) -> Floats:
