@@ -59,6 +59,9 @@ def predicted(outlook: Outlook) -> str:
     way = "rising" if (outlook.rate or 0) > 0 else "falling"
     if is_full_travel(outlook):
         return f"{_standing(outlook)}% and rising: at the usual load its actuator will be fully open."
+    if ((outlook.value or 0) - (outlook.threshold or 0)) * (outlook.rate or 0) > 0:
+        text = f"{_standing(outlook)} and {way}, which is about at its limit of {limit}."
+        return text + _FOR_THE_BETTER * is_better(outlook)
     return (
         f"{_standing(outlook)} and {way} towards its limit of {limit}{batches}."
         + _FOR_THE_BETTER * is_better(outlook)

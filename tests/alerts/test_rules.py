@@ -85,6 +85,12 @@ def test_a_warning_is_told_once_in_a_plain_sentence(warned):
     assert (alert.raised_at, alert.told_at, alert.crossing) == (date(50), date(50), date(75))
 
 
+def test_an_estimate_just_past_its_limit_is_not_said_to_be_rising_towards_it():
+    desk = Desk()
+    desk.scan(50, replace(drifting(50, 51), value=1530.0))
+    assert desk.open[0].message.endswith("25.5 min and rising, which is about at its limit of 25 min.")
+
+
 @pytest.mark.parametrize(
     "doubt",
     [{"probability": 0.7}, {"confirmed": 0.5}, {"confirmed": None}, {"beyond": 0.9, "probability": 0.7}],

@@ -62,6 +62,8 @@ def _changes(state: Running, condition: int, reference: float, rise: float) -> l
         acts_on = int(plan.terms[term, rc.ACTS_ON])
         for on in (rc.ON_GAIN, rc.ON_TIMES) if acts_on == rc.ON_BOTH else (acts_on,):
             logarithms[on] = logarithms.get(on, 0.0) + change
+    if state.ratio_only:  # the lag is held
+        logarithms.pop(rc.ON_TIMES, None)
     if rc.ON_DELAY in logarithms and DELAY in state.tracking.predictor.free:
         logarithms[rc.ON_DELAY] = _of_dead_time(state, logarithms)
     else:
