@@ -250,6 +250,8 @@ def _with_carried(carried: State | None, fresh: Events) -> Events:
         return fresh
     time = np.array(carried["time"], dtype=np.int64)
     count = int(np.searchsorted(time, fresh.time[0])) if len(fresh.time) else len(time)
+    if not count and carried["words"] is None:
+        return fresh
     words = None
     if carried["words"] is not None or fresh.words is not None:
         words = np.full(count + len(fresh.time), None, dtype=object)

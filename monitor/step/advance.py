@@ -57,11 +57,14 @@ def judge(
     days = {name: own for name, own in rows.items() if name != DYNAMICS and len(own)}
     watch = visibility.after_days(watch, days, reading.blocks[-1].step) if days else watch
     watch = visibility.at_known_conditions(state.watch, watch, days[BALANCE]) if BALANCE in days else watch
+    bad = state.bad_values
+    if reading.bad_values:
+        bad = dict((Counter(bad) + reading.bad_values).most_common(_BAD_WORDS))
     state = replace(
         state,
         cursor=reading.cursor,
         watch=replace(watch, failing_since=None),
-        bad_values=dict((Counter(state.bad_values) + reading.bad_values).most_common(_BAD_WORDS)),
+        bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
     )
     step = _settled(asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses)

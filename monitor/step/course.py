@@ -34,7 +34,7 @@ class Course:
 
     def take(self, rows: Estimates) -> None:
         """Add rows to the trend. Where a new edition of the model states its shifts, the past moves first."""
-        if "edition" not in rows.numbers:
+        if "edition" not in rows.numbers or set(rows["edition"].tolist()) <= {self.kept.edition}:
             self._absorb(rows)
             return
         editions, done = rows["edition"], 0

@@ -54,9 +54,11 @@ def reaches(series: Series, travel: Travel) -> bool:
 def find_travel(problem: Problem, model: Model, known: Travel) -> Travel:
     """The stops that the data establishes, and those `known` before that it does not refute."""
     series, (low, high) = problem.series, known
-    for _ in range(_ROUNDS):  # each of two stops moves the gain, and so the other stop
-        was = low
+    for round_ in range(_ROUNDS):  # each of two stops moves the gain, and so the other stop
+        was, before = low, high
         high = _End(replace(problem, series=within(series, (low, math.inf))), model, 1).stop(known[1])
+        if round_ and high == before:  # the same search would find the same low
+            break
         low = -_End(replace(problem, series=within(series, (-math.inf, high))), model, -1).stop(-known[0])
         if math.isclose(low, was, abs_tol=_FINEST * np.ptp(series.signals[INPUT])):
             break
