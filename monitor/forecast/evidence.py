@@ -52,7 +52,7 @@ class Evidence:
     """
 
     def __init__(self, points: Floats, setting: Setting) -> None:
-        points = without_shared_error(points) if setting.model == "auto" else points
+        points, self.bias = without_shared_error(points) if setting.model == "auto" else (points, 0.0)
         points, shifts = without_jumps(at_usual_duty(points), setting.restarted)
         self.points, self.model = points, setting.model
         self._usual_wander = _WANDER_IF_PROPORTIONAL if setting.proportional else _WANDER_OTHERWISE

@@ -159,7 +159,7 @@ class Forecast:
             setting = Setting(model, self._horizon, scale, track.proportional, self._restarted)
             if (fit := fit_trend(series, setting, ahead)) is None:
                 return None
-            own = fit.paths.biased(track.bias)
+            own = fit.paths.biased(math.hypot(track.bias, fit.evidence.bias))
             paths = learn(own, fit.evidence, known, bound, self._start) if known else own
         return _Futures(own, paths, paths.crossings(bound.threshold, bound.direction, bound.doubt))
 

@@ -20,7 +20,7 @@ def errors_left(wear, companion):
         points = pt.new_points(1e7 * TIME, np.full(COUNT, 8.0), 0.0, np.zeros(COUNT), pt.COMPANION + 2)
         points[:, pt.VALUE], points[:, pt.ERROR] = 600 * np.exp(wear + own), 600 * np.exp(wear) * ERROR
         points[:, pt.COMPANION] = -2 * np.exp(companion + shared)
-        found = without_shared_error(points)
+        found, _ = without_shared_error(points)
         left.append(np.log(found[:, pt.VALUE] / 600) - wear)
         stated.append(found[:, pt.ERROR] / points[:, pt.ERROR] * ERROR)
     return np.array(left), np.array(stated)
