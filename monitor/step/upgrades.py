@@ -17,7 +17,7 @@ from monitor.base.types import State
 from monitor.forecast.history import compacted, conformed
 from monitor.step.state import AssetState, TrackerState
 
-VERSION = 2
+VERSION = 3
 
 _COLUMNS_1 = """first last clock_first clock_last weight count at batch operating_point daily_cos daily_sin
     weekly_cos weekly_sin gain gain_se ramp ramp_se time_constant time_constant_se dominant_pole
@@ -108,4 +108,16 @@ def _classic_from_1(old: State) -> State:
     return {**{key: old[key] for key in ("start", "step", "seen_until")}, **named}
 
 
-_UPGRADES: dict[int, Callable[[State], State]] = {1: _from_1}
+def _from_2(old: State) -> State:
+    """The valve's tracker had not yet tried a load of any shape, and gave all its windows the same weight."""
+    trackers = dict(old["asset"]["trackers"])
+    if (valve := trackers.get("valve")) and valve["version"] == 2:
+        if inner := valve["inner"]:
+            evidence = {name: value for name, value in inner["evidence"].items() if name != "load"}
+            evidence["shaped"] = 0.0 if inner["established"] else evidence["gain"]  # the verdict stands
+            inner = {**inner, "evidence": evidence, "information": 20.0 * inner["weight"]}  # a usual window's
+        trackers["valve"] = {**valve, "version": 3, "inner": inner}
+    return {**old, "version": 3, "asset": {**old["asset"], "trackers": trackers}}
+
+
+_UPGRADES: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.identify.days import OUTPUT, signals_of
 from monitor.identify.stops import in_percent
 from monitor.identify.tracking import Samples
-from monitor.identify.valve.evidence import CLEAR, Evidence, weigh
+from monitor.identify.valve.evidence import CLEAR, Evidence, least_error, weigh
 from monitor.identify.valve.friction import SLIPS
 from monitor.identify.valve.profile import Profile, best_delay, full_profile
 from monitor.identify.valve.regression import Regression, position, regression
@@ -46,16 +46,17 @@ def examine(samples: Samples) -> Valve:
     for fit, delay in zip(fits, delays, strict=True):
         evidence = weigh(fit, position(fit.window.input, whole.sizes[row], slip), delay).plus(evidence)
     swing = evidence.swing / evidence.windows
-    size, error = whole.estimate()
+    size, error = whole.estimate(proven=evidence.doubt(whole.sizes[row]) is None)
     status, established = judge(size, error, evidence)
     if status != "ok":
         return Valve(status)
     percent = in_percent(min(fit.window.low for fit in fits), max(fit.window.high for fit in fits))
+    stated = max(error, least_error(fits[-1], evidence))
     if established:
-        return Valve(status, is_notable(size, swing, percent), size, error, float(SLIPS[slip]) * size)
+        return Valve(status, is_notable(size, swing, percent), size, stated, float(SLIPS[slip]) * size)
     # To clear a valve takes as much proof as to accuse it.
     cleared = not is_notable(size - 2 * error, swing, percent) and whole.against(swing / 2) >= CLEAR
-    return Valve(status, False, size, error) if cleared else Valve("uncertain")
+    return Valve(status, False, size, stated) if cleared else Valve("uncertain")
 
 
 def _regressions(samples: Samples) -> tuple[list[Regression], list[str]]:

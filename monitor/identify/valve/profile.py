@@ -16,6 +16,8 @@ from monitor.identify.valve.regression import Regression
 PER_OCTAVE = 8
 """Sizes lie on one lattice for all windows: 2^(i/8) in the input's units, which is 9% apart."""
 ROWS = 8 * PER_OCTAVE + 1
+NEARBY = PER_OCTAVE
+"""Rows from the best within which a size is the same band, and shares its evidence: a factor of two."""
 _COARSE = (0, 4, 8, 12, 16, 20, 24, 32, 40)  # the rows tried first
 _NEAR = 3  # rows on each side of the best that are then filled in
 _PROMISING = 4.0  # the gain in cost over no band that is worth those tries
@@ -25,6 +27,8 @@ _HOPELESS = 0.7  # a delay that keeps less than this share of the best one's gai
 _INFLATION = 2.0  # of the variance, for what the model leaves out; set from the scatter on simulated loops
 _SLIP_WIDTHS = np.gradient(SLIPS) * np.r_[0.5, np.ones(len(SLIPS) - 2), 0.5]
 _TAILS = 30.0  # the rise in a window's cost beyond which it counts for less and less
+_TRIM = 0.025  # of the weight at each end, so that a faint chance of a far-off size does not decide
+_WALLS = 5  # rows on each side at which a dip's depth is taken: about half as wide again
 _SHARPEST = 12.0  # the most that the cost rises within two rows, which keeps the error above about 4%
 
 
@@ -50,7 +54,7 @@ class Profile:
         """The same on other rows. A band wider than the input's range is no better than one as wide."""
         if top == self.top:
             return self
-        rows = np.clip(np.arange(ROWS) + self.top - top, 0, ROWS - 1)
+        rows = np.minimum(np.maximum(np.arange(ROWS) + (self.top - top), 0), ROWS - 1)
         rows[-1] = ROWS - 1
         return Profile(top, self.costs[rows])
 
@@ -65,12 +69,25 @@ class Profile:
         """How much worse than the best every band of that size or more fits."""
         return float(self.costs[self.sizes >= min(size, self.sizes[0])].min() - self.costs.min())
 
-    def tempered(self) -> Profile:
-        """With heavy tails, so that one odd window cannot outweigh several that agree."""
-        return Profile(self.top, _TAILS * np.log1p((self.costs - self.costs.min()) / _TAILS))
+    def shift(self, earlier: Profile | None) -> int:
+        """The rows by which the best size has moved since then."""
+        return 0 if earlier is None else self.best[0] - earlier.moved(self.top).best[0]
 
-    def estimate(self) -> tuple[float, float]:
-        """The mean and standard deviation of the size, all sizes up to the top being alike beforehand."""
+    def sharpness(self, size: float) -> float:
+        """How firmly it holds the band near that size: the heights of both walls of its dip there."""
+        row = int(np.abs(self.sizes - size).argmin())
+        least = self.costs[max(row - _WALLS, 0) : row + _WALLS + 1].min(axis=1)
+        return float(least[0] + least[-1] - 2 * least.min())
+
+    def tempered(self, weight: float) -> Profile:
+        """Weighted, and with heavy tails, so that one odd window cannot outweigh several that agree."""
+        return Profile(self.top, weight * _TAILS * np.log1p((self.costs - self.costs.min()) / _TAILS))
+
+    def estimate(self, *, proven: bool = False) -> tuple[float, float]:
+        """The size's trimmed mean and standard deviation, all sizes up to the top being alike beforehand.
+
+        If the best band is `proven`, by evidence that reaches further back, only sizes near it count.
+        """
         costs, sizes = self.costs - self.costs.min(), self.sizes
         least = costs.min(axis=1)
         row = int(least.argmin())
@@ -79,7 +96,10 @@ class Profile:
         inflation[max(row - 2, 0) : row + 3] = max(_INFLATION, rise / _SHARPEST)
         weights = np.exp(costs / (-2 * inflation[:, None])) @ _SLIP_WIDTHS
         weights *= np.append(sizes[:-1] * math.log(2) / PER_OCTAVE, sizes[-2])  # the width that a row covers
-        weights /= weights.sum()
+        if proven:
+            weights[np.abs(np.arange(ROWS) - row) > NEARBY] = 0.0
+        passed = np.minimum(np.maximum(weights.cumsum() / weights.sum() - _TRIM, 0.0) / (1 - 2 * _TRIM), 1.0)
+        weights[0], weights[1:] = passed[0], passed[1:] - passed[:-1]
         mean = float(weights @ sizes)
         spread = math.sqrt(weights @ (sizes - mean) ** 2)
         return mean, max(spread, mean * math.log(2) / PER_OCTAVE / 2, float(sizes[-2]))

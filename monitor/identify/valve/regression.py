@@ -9,6 +9,7 @@ prediction-error fit. They also let the process integrate. The cost is -2 log li
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from monitor.identify.valve.friction import RATES, SLIPS, explained, lagged, ste
 from monitor.identify.valve.window import Window
 
 SLOW = 3  # the lag whose output stands for a signal's recent swing
-_MOVE = 2  # and the one that stands for its latest move
+MOVE = 2  # and the one that stands for its latest move
 _LAGS = len(RATES)
 _MODEL_ERROR = 0.1  # share of a response that no model gets right; it makes large moves count for less
 _EXACT = 1e-4  # the least share of the variation that is taken to be noise
@@ -41,7 +42,7 @@ class Regression:
     count: int  # usable working samples
     variation: float  # the sum of squares that the valve has to explain
 
-    @property
+    @cached_property
     def finest(self) -> float:
         """The band that stands for a sound valve: one that just hides the input's jitter.
 
@@ -53,16 +54,22 @@ class Regression:
             _JITTER * float(np.abs(u[1:] - u[:-1]).mean()), _COARSEST * (self.window.high - self.window.low)
         )
 
+    def response(self, stems: Floats, delay: int) -> Floats:
+        """The weighted regressors from which the output's answer to each row is built."""
+        return lagged(stems, self.window.factor, self.first + delay, self.weights)
+
     def costs(self, pair: Floats, delay: int) -> Floats:
         """For each r of `SLIPS`, the cost of pair[0] + r pair[1] as the stem, less that of no stem at all."""
-        columns = lagged(pair, self.window.factor, self.first + delay, self.weights)
-        left = np.maximum(1 - explained(columns, self.known) / self.variation, _EXACT)
+        left = np.maximum(1 - explained(self.response(pair, delay), self.known) / self.variation, _EXACT)
         return np.asarray(self.count * np.log(left))
 
     def errors(self, x: Floats, delay: int) -> Floats:
         """The weighted prediction errors with that stem."""
-        columns = lagged(x[None], self.window.factor, self.first + delay, self.weights)
-        columns -= self.known[:-1].T @ (self.known[:-1] @ columns)
+        return self.left(self.response(x[None], delay))
+
+    def left(self, columns: Floats) -> Floats:
+        """The weighted prediction errors with these weighted regressors in place of a stem's."""
+        columns = columns - self.known[:-1].T @ (self.known[:-1] @ columns)
         return np.asarray(self.known[-1] - columns @ least_squares(columns, self.known[-1]))
 
 
@@ -99,7 +106,11 @@ def regression(window: Window) -> Regression | None:
     together = sign * np.sign(surprise[:, 0] * surprise[:, 1]).sum() > _CLEAR * np.sqrt(count)
     at_once = static or (together and not feedback and sign * _turning(now, past, 1).sum() > 0)
 
-    noise = np.column_stack([linear if feedback else noise, _seen(window)]) * weights[:, None]
+    if feedback:  # the loop's answer to a small change of setpoint is linear too
+        setpoint = past[:, _LAGS : 2 * _LAGS] - past[:, 2 * _LAGS : 3 * _LAGS]
+        moved = setpoint[:, 0] @ setpoint[:, 0] > _EXACT * variance
+        noise = np.hstack([linear, setpoint]) if moved else linear
+    noise = np.column_stack([noise, _seen(window)]) * weights[:, None]
     basis = whitener(noise.T @ noise) @ noise.T
     target = changes[:, 1] * weights
     target -= (basis @ target) @ basis
@@ -129,7 +140,7 @@ def _causes(window: Window, now: Floats, past: Floats) -> tuple[float, bool, boo
     if sign * swings[0, 1] > _IN_STEP * np.sqrt(swings[0, 0] * swings[1, 1]):
         return sign, False, False
     level = np.cumsum(now[:, _LAGS]) * window.usable
-    causes, moves = np.column_stack([now[:, _LAGS : 2 * _LAGS], level, window.usable]), now[:, _MOVE]
+    causes, moves = np.column_stack([now[:, _LAGS : 2 * _LAGS], level, window.usable]), now[:, MOVE]
     return sign, bool(moves @ causes @ least_squares(causes, moves) > _FEEDBACK * (moves @ moves)), False
 
 

@@ -16,14 +16,14 @@ import numpy as np
 from monitor.base.units import SECOND
 from monitor.identify.days import INPUT, Days, Stretch, daily_rows
 from monitor.identify.tracking import Estimates, Samples
-from monitor.identify.valve.evidence import Evidence, noted, weigh
+from monitor.identify.valve.evidence import Evidence, least_error, noted, weigh
 from monitor.identify.valve.excerpt import Excerpt, excerpt
-from monitor.identify.valve.profile import Profile, best_delay, profile
+from monitor.identify.valve.profile import NEARBY, Profile, best_delay, profile
 from monitor.identify.valve.regression import Regression, position, regression
 from monitor.identify.valve.verdict import is_slight, judge
 from monitor.identify.valve.window import prepare
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 NUMBERS = ("stiction", "stiction_se", "lag", "clock")
 
 MEMORY = 4.0  # windows
@@ -31,13 +31,19 @@ _EVIDENCE_MEMORY = 14.0
 # A loop that is seldom moved shows little in a day, and each fit has weights of its own that gain by chance.
 _SELDOM = 0.3  # so with this share of its windows in pure feedback,
 _POOLED, _POOLED_MEMORY = 3, 2.0  # this many are fitted as one, and this many such fits are remembered
+_SLIDING_MEMORY = 1.5  # or this many, while a band changes and those windows are fitted again every day
 _THIN = 500  # samples to a window, under which the same is done until there is an estimate
 _MOST_HELD = 7000  # samples; faster data shows enough in a day
 _DAYS = Days(fewest=280, context=0.2)
 _DELAY_EVERY = 32  # windows between searches for the dead time, once the first few are past
 _WEIGH_EVERY = 4  # windows between tests of a band that is established
+_DRIFT = (
+    2  # rows from the earlier windows' best band within which a window is tested, so it cannot pick its own
+)
+_LEAST_SHARPNESS = 1.0  # a chance dip, so that windows which show nothing count alike
+_MOST_NEWS = 4.0  # memories that one window can add to the clock
 _STALE = 7  # rows that are not `ok`, after which the last estimate is no longer quoted
-_REST = 4  # windows from one fit to the next while there is no sign of friction, or none of change
+_REST, _LONG_REST = 4, 6  # windows from one fit to the next while a band is steady; and while there is none
 _USUAL_MEMORY = 15.0  # fits whose mean shows whether it changes
 _NO_SIGN = 0.03  # a band under this share of the input's swing, or within chance of none, is no sign
 _WORTH_WEIGHING = 10.0  # the gain over no band below which the tests could not pass
@@ -54,6 +60,7 @@ class ValveState:
     excerpt: Excerpt | None = None  # of the last window in which the band was tested and stood
     windows: int = 0  # learnt from so far
     weight: float = 0.0  # how many of them the memory holds
+    information: float = 0.0  # and how firmly they hold the size in place
     last: int = 0  # ns: the end of the last one
     lag: float = 0.0  # s: the mean age of what the memory held then
     clock: float = 0.0
@@ -70,6 +77,11 @@ class ValveState:
     high: float = -math.inf
 
     @property
+    def steady(self) -> bool:
+        """Whether the last estimate is as they usually are."""
+        return abs(self.size - self.usual) < self.error
+
+    @property
     def current(self) -> bool:
         """Whether `size` still describes the valve."""
         return math.isfinite(self.size) and self.stale <= _STALE
@@ -80,6 +92,7 @@ STATE_TYPE = ValveState
 
 class _Age(NamedTuple):
     days: int  # windows that are fitted as one
+    new: int  # those of them that the last fit did not hold
     idle: int  # windows before them that taught nothing
 
 
@@ -106,7 +119,7 @@ def advance(
 def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:
     """Fit a window now, hold it back to be fitted with the next ones, or pass it over."""
     span, before, held = _DAYS.span(stretch.step), _DAYS.before(stretch.step), state.held
-    if state.resting and end - state.last < _REST * span:
+    if state.resting and end - state.last < (_REST if state.established else _LONG_REST) * span:
         return state
     if held is not None and held.after == stretch.start + before * stretch.step:
         stretch = replace(held, signals=np.hstack([held.signals, stretch.signals[:, before:]]))
@@ -119,49 +132,85 @@ def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:
     fit = window if isinstance(window, str) else regression(window) or "frozen"
     if isinstance(fit, str):
         return replace(state, status=fit)
-    idle = (end - state.last) // span - days if state.windows else 0
-    state = _add(state, fit, stretch, end, _Age(days, idle))
-    return _judged(state, fit, stretch, _Age(days, idle))
+    since = (end - state.last) // span if state.windows else days
+    age = _Age(days, min(since, days), max(since - days, 0))
+    state = _judged(_add(state, fit, stretch, end, age), state.profile, fit, stretch, age)
+    if seldom and days == _POOLED and state.established and not state.steady:
+        dropped = len(stretch) - before - (_POOLED - 1) * span // stretch.step
+        start, signals = stretch.start + dropped * stretch.step, stretch.signals[:, dropped:].copy()
+        return replace(state, held=Stretch(start, stretch.step, signals))
+    return state
 
 
 def _add(state: ValveState, fit: Regression, stretch: Stretch, end: int, age: _Age) -> ValveState:
     """The state with the window's profile in its memory."""
-    count = state.windows + 1
+    count, part = state.windows + 1, age.new / age.days
     if count.bit_count() == 1 or count % _DELAY_EVERY == 0:
         state = replace(state, delay=best_delay(fit) * fit.window.factor * stretch.step / SECOND)
-    memory = MEMORY if age.days == 1 else _POOLED_MEMORY
-    keep = min((memory - 1) / max(state.weight, 1), 1) * (1 - 1 / MEMORY) ** age.idle
-    whole = profile(fit, _delay(state, fit, stretch), state.profile).tempered().plus(state.profile, keep)
-    weight, length = keep * state.weight + 1, age.days * _DAYS.span(stretch.step) / SECOND
-    lag = ((weight - 1) * (state.lag + (end - state.last) / SECOND) + length / 2) / weight
-    clock = state.clock + 1 / weight
-    return replace(state, profile=whole, windows=count, weight=weight, last=end, lag=lag, clock=clock)
+    memory = MEMORY if age.days == 1 else _POOLED_MEMORY if part == 1 else _SLIDING_MEMORY
+    keep = min((memory - part) / max(state.weight, 1), 1) * (1 - 1 / MEMORY) ** age.idle
+    new = profile(fit, _delay(state, fit, stretch), state.profile).tempered(part)
+    whole = new.plus(state.profile, keep)
+    # A window that hardly holds the size in place leaves the estimate as old as it was.
+    news = new.sharpness(whole.sizes[whole.best[0]]) + part * _LEAST_SHARPNESS
+    same = abs(whole.shift(state.profile)) <= NEARBY
+    information = keep * (state.information if same else state.weight * _LEAST_SHARPNESS) + news
+    old, length = 1 - news / information, age.days * _DAYS.span(stretch.step) / SECOND
+    return replace(
+        state,
+        profile=whole,
+        windows=count,
+        weight=keep * state.weight + part,
+        information=information,
+        last=end,
+        lag=old * (state.lag + (end - state.last) / SECOND) + (1 - old) * length / 2,
+        clock=state.clock - math.log(max(old, math.exp(-_MOST_NEWS))),
+    )
 
 
-def _judged(state: ValveState, fit: Regression, stretch: Stretch, age: _Age) -> ValveState:
+def _judged(
+    state: ValveState, earlier: Profile | None, fit: Regression, stretch: Stretch, age: _Age
+) -> ValveState:
     """The state with the window's evidence, and the estimate that follows."""
     whole, evidence, shown = state.profile, state.evidence, state.excerpt
     assert whole is not None
     size, error = whole.estimate()
-    if not state.established or state.windows % _WEIGH_EVERY == 0 or age.days + age.idle >= _POOLED:
-        found, (row, slip) = noted(fit), whole.best
+    (row, slip), shift = whole.best, whole.shift(earlier)
+    if jumped := abs(shift) > NEARBY:
+        evidence = evidence.withdrawn()
+    every = age.days if age.new < age.days else 1 if age.days + age.idle >= _POOLED else _WEIGH_EVERY
+    if jumped or not state.established or state.windows % every == 0:
+        found, row = noted(fit), row - shift + min(max(shift, -_DRIFT), _DRIFT)
         promising = whole.costs[-1, slip] - whole.costs[row, slip] > _WORTH_WEIGHING
-        if promising and not is_slight(size, error, found.reach):
+        slight = is_slight(size, error, found.reach)
+        if promising and not slight:
             stem = position(fit.window.input, whole.sizes[row], slip)
-            found, shown = weigh(fit, stem, _delay(state, fit, stretch)), excerpt(fit, stem, stretch)
+            found = weigh(fit, stem, _delay(state, fit, stretch), seldom=age.days > 1)
+            shown = excerpt(fit, stem, stretch)
+        if not slight and found.contradicts(evidence):
+            evidence = evidence.withdrawn()
         evidence = found.plus(evidence, (1 - 1 / _EVIDENCE_MEMORY) ** (age.days + age.idle))
+    if evidence.doubt(size) is None:
+        size, error = whole.estimate(proven=True)
     status, established = judge(size, error, evidence)
     if evidence.unexcited and state.windows < MEMORY and not evidence.overwhelming:
         status, established = "no_excitation", False  # a test that is made every day must not trust one day
-    no_sign = status == "ok" and size < max(_NO_SIGN * evidence.swing / evidence.windows, 2 * error)
-    steady = status == "ok" and abs(size - state.usual) < error
-    resting = (no_sign or steady) and age.days == 1 and state.windows >= MEMORY
-    state = replace(state, evidence=evidence, established=established, resting=resting, status=status)
     if status != "ok":
-        return state
-    usual = state.usual + (size - state.usual) / min(state.windows, _USUAL_MEMORY)
-    shown = shown if established else None
-    return replace(state, size=size, error=error, usual=usual, proven=established, excerpt=shown)
+        return replace(state, evidence=evidence, established=False, resting=False, status=status)
+    error = max(error, least_error(fit, evidence))
+    no_sign = size < max(_NO_SIGN * evidence.swing / evidence.windows, 2 * error)
+    return replace(
+        state,
+        evidence=evidence,
+        excerpt=shown if established else None,
+        established=established,
+        proven=established,
+        resting=(no_sign or abs(size - state.usual) < error) and age.days == 1 and state.windows >= MEMORY,
+        status=status,
+        size=size,
+        error=error,
+        usual=state.usual + (size - state.usual) / min(state.windows, _USUAL_MEMORY),
+    )
 
 
 def _delay(state: ValveState, fit: Regression, stretch: Stretch) -> int:
