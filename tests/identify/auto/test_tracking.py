@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from benchmarks.accuracy_plants import START, record
 from monitor.identify.auto import tracker
@@ -21,6 +22,20 @@ def test_the_truth_lies_within_two_standard_errors_about_as_often_as_it_should()
             for run in runs
         ]
         assert 0.85 < np.mean(np.abs(np.concatenate(misses)) < 2) < 0.995
+
+
+def test_with_sensor_noise_alone_and_short_rests_a_falling_gain_trails_by_its_stated_lag():
+    """The filter's level then takes up little of an error of the gain between two moves."""
+    rng, pole, state, parts = np.random.default_rng(1), np.exp(-0.25), None, []
+    for burst in range(60):  # ten minutes, twice a day; the gain falls by 0.4% a day
+        u = rng.uniform(-20, 20, 1200)[np.cumsum(rng.random(1200) < 1 / 16)]
+        y = (1 - 0.002 * burst) * lfilter([0, 1 - pole], [1, -pole], u) + rng.normal(0, 0.3, 1200)
+        samples = Samples(START + burst * 43_200 * 10**9, 5 * 10**8, 50 + y, 50 + u[None])
+        state, rows = tracker.advance(AutoOptions(), state, samples)
+        parts.append(rows)
+    rows = Estimates.join(parts[30:])
+    days, lag = (rows.time - START) / 86_400e9, rows["lag"] / 86_400
+    assert np.mean((rows["gain"] - 1) / 0.004 + days) == pytest.approx(lag.mean(), rel=0.15)
 
 
 def test_a_drifting_estimate_trails_the_truth_by_its_stated_lag():

@@ -27,6 +27,7 @@ CODE, NOISE, MEAN_POSITION, MEAN_INPUT, CLOCK, SNAPSHOT = range(2 * A_PLANT, 2 *
 
 _OUTGROWN = math.log(4.0)  # a lag this many times longer or shorter no longer suits the sampling and the span
 _WILD_SAMPLES = 20.0  # are as much trouble as one move with no reliable estimate
+_TAKEN_UP = 3.0  # time constants of the filter's level, after which it holds any error of the gain
 _RUNAWAY = 1e30  # a filter whose states have passed this starts again
 
 
@@ -141,7 +142,9 @@ def _rest(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end:
     p, c = t.predictor, t.conditions
     f: Filter = p.filter[0]
     f.scale = supervision.noise_scale(t.fit[0])
-    t.progress[0].sensing = p.structure[0].integrating  # whose sensitivities never die away
+    # The sensitivities are dropped once the level has taken up the error, which an integrator's never does.
+    lingers = t.memory[0].idle * f.pll < _TAKEN_UP * f.scale * p.noise[0].white
+    t.progress[0].sensing = p.structure[0].integrating or (t.progress[0].sensing and lingers)
     run(p, series, begin, end, work.out, t.progress[0].sensing)
     excitation.confirm(t.excitation, series, marks, begin, end, work.out)
     supervision.note_rest(t.fit[0], work.out, end - begin, f.scale)
