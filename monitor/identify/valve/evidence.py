@@ -33,10 +33,11 @@ _GONE = 0.1  # a window with less than this share of the usual gain does not sho
 _RECURRING = 3.0  # windows that can show that the same band comes back. With fewer,
 _MOSTLY = 0.8  # and this share of them in pure feedback, friction has to be what drives the loop,
 _SWING = 0.5  # and then it makes up at least this share of the input's swing
-_JITTER_ERROR, _SWING_ERROR = (
-    1 / 3,
-    0.01,
-)  # least errors, as shares of the finest band and of the input's swing
+_JITTER_ERROR = (
+    1.2  # standard deviations: the jitter's peaks between the samples add 0.6 at each end of a band
+)
+_SWING_ERROR = 0.01  # of the input's swing: about what a sound valve reads
+_MEDIAN_BEND = 0.6745 * math.sqrt(6)  # the median size of white noise's second difference
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,10 @@ def noted(fit: Regression) -> Evidence:
 
 def least_error(fit: Regression, evidence: Evidence) -> float:
     """The error that no amount of data removes: the samples miss the input's very peaks."""
-    return max(_JITTER_ERROR * fit.finest, _SWING_ERROR * evidence.swing / evidence.windows)
+    u = fit.window.input
+    bends = np.abs(u[2:] - 2 * u[1:-1] + u[:-2])
+    jitter = float(np.partition(bends, len(bends) // 2)[len(bends) // 2]) / _MEDIAN_BEND
+    return max(_JITTER_ERROR * jitter, _SWING_ERROR * evidence.swing / evidence.windows)
 
 
 def weigh(fit: Regression, x: Floats, delay: int, *, seldom: bool = False) -> Evidence:

@@ -122,3 +122,24 @@ def simulate(
         y.append(level + error)
     u, y, setpoint = (np.array(values[::SUBSTEPS]) for values in (u, y, setpoint))
     return Samples(1_735_689_600 * 10**9, step * 10**9, y + 70, u[None], setpoint + 70)
+
+
+def upsets(count, seed):
+    """Loads with a shape of their own, to be given as `outside`. A band can imitate each of them."""
+    rng, times = np.random.default_rng(seed), np.arange(count)
+    pace = 1 + 0.15 * np.repeat(rng.normal(size=count // 200 + 1), 200)[:count]
+    phase = np.cumsum(2 * np.pi / 90 * pace)
+    loads = {
+        "wandering sine": 2 * np.sin(phase),
+        "wandering triangle": 1.5 * np.arcsin(np.sin(phase)),
+        "uneven square": 2 * np.sign(np.sin(times / 17 + 1.5 * np.sin(times / 97))),
+        "on and off": 2.0 * (np.cumsum(rng.exponential(pace / 70)).astype(int) % 2),
+        "steps": rng.normal(0, 2, count)[np.cumsum(rng.random(count) < 1 / 200)],
+        "another loop's sticky valve": simulate(FLOW, 2.3, 0.8, count=count, seed=seed + 1).output - 70,
+    }
+    return {name: lambda t, load=load: np.interp(t, times, load) for name, load in loads.items()}
+
+
+def daily(time):
+    """A load that swings by the day, for samples a minute apart."""
+    return 1.5 * np.sin(2 * np.pi * time / 1440)
