@@ -61,6 +61,12 @@ def test_a_loss_of_gain_behind_a_curved_valve_reads_at_its_true_size(seed):
     assert np.nanmedian(found / truth) == pytest.approx(1, abs=0.08)
 
 
+@pytest.mark.parametrize("seed", [102, 106])
+def test_a_regular_cycle_is_given_no_zero_to_wander_with(seed):
+    run = run_of(Duty(switched=True, moves=0.0), seed=seed)
+    assert np.nanmedian(wear(run, "gain", 0.6)[0]) == pytest.approx(1, abs=0.03)
+
+
 def test_the_plain_values_follow_the_flow_and_its_effect_is_told():
     run = run_of(Duty(campaigns=0.4))
     rows = run.between() & (run.rows.status == "ok")

@@ -56,10 +56,11 @@ def test_gain_and_time_constant_are_true_at_any_duty(gain, sign):
     assert np.median(rows["time_constant"]) == pytest.approx(720, rel=0.06)
 
 
-def test_a_cycle_of_few_samples_gives_only_the_ratio():
-    output, on, _ = thermostat(2.2, 8.0, 1.0)
+@pytest.mark.parametrize(("gain", "lag", "delay"), [(2.2, 8.0, 1.0), (3.3, 6.0, 0.5), (2.2, 14.0, 1.0)])
+def test_a_cycle_of_few_samples_gives_only_the_ratio(gain, lag, delay):
+    output, on, _ = thermostat(gain, lag, delay)
     rows = track(samples_of(output, on, step=60 * 10**9)).rows
     rows = rows.take(rows.status == "ok")
     assert rows.text("note")[-1] == "integrating"
     assert np.isnan(rows["time_constant"]).all()
-    assert np.median(rows["gain"]) == pytest.approx(2.2 / 480, rel=0.15)
+    assert np.median(rows["gain"]) == pytest.approx(gain / (1.1 * 60 * lag), rel=0.08)  # over both lags

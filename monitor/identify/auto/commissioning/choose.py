@@ -12,7 +12,7 @@ from monitor.identify.auto.commissioning.criterion import Criterion, vague_gain,
 from monitor.identify.auto.commissioning.cycle import with_cycle
 from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Problem, Trial
-from monitor.identify.auto.commissioning.moves import modulates, relay_sign
+from monitor.identify.auto.commissioning.moves import modulates, relay_cycle, relay_sign
 from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.play import with_play
 from monitor.identify.auto.commissioning.search import starts
@@ -56,7 +56,8 @@ def choose(
 
     best = with_play(problem, best, controlled=loop.follows)
     feedback = loop.follows or loop.at_once * best.model.theta[GAIN] < 0
-    criterion = Criterion(options, loop, feedback, int(np.isfinite(best.out[VARIANCE]).sum()))
+    count = int(np.isfinite(best.out[VARIANCE]).sum())
+    criterion = Criterion(options, loop, feedback, count, relay_cycle(series))
     rough = best.model.but(shortest_delay=feedback - 1.0, unseen=max(round(best.model.theta[DELAY]), 0))
     if not options.integrating:
         best = _self_regulating(problem, criterion, rough, seeds)

@@ -29,7 +29,7 @@ VAGUE = 1 / 3  # a relative standard error beyond which a fit is not given out
 RESOLVED = 0.5  # a time constant under this many samples is faster than the sampling
 MANY_MOVES = 24  # a response that is still poorly known after so many will not be pinned down by more
 _TOGETHER, _LOOSE = 0.8, 0.08  # the correlation of the errors of gain and lag, and their relative size
-_SHORTEST_CYCLE = 10  # samples; in fewer the fifth harmonic is beyond the sampling, and bends the third
+_SETTLES = 6  # paces to a cycle, beyond which the output all but settles in each half
 _CLEAR_RATIO = 0.35  # the relative error with which one move must show their ratio
 _SAMPLES_A_LAG = 20  # finer sampling adds noise that no simple model describes, and nothing about the plant
 _QUICKER_LOOP = 3  # a loop is often this many times quicker than its plant
@@ -102,11 +102,12 @@ class Commissioned:
         model = self.model
         if model.feedback or model.integrating or not model.lags:
             return False
-        if model.switched and model.jitter:
-            switches = int(np.count_nonzero(np.diff(self.series.signals[INPUT])))
-            cycle = 2 * len(self.series.at) / max(switches, 1)
-            if cycle < min(_SHORTEST_CYCLE, 2 * model.pace) and moves.relay_sign(self.series):
-                return True
+        if (
+            model.switched
+            and model.jitter
+            and moves.relay_cycle(self.series) < min(moves.SHORT_CYCLE, _SETTLES * model.pace)
+        ):
+            return True
         if self.moves < MANY_MOVES:
             return False
         p = self.covariance

@@ -5,10 +5,12 @@ Penalties are in -2 log likelihood, where 9 is what three standard errors give. 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Trial, pace_error
+from monitor.identify.auto.commissioning.moves import SHORT_CYCLE
 from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, ZERO
 from monitor.identify.auto.model import Model
 from monitor.identify.auto.options import AutoOptions
@@ -37,6 +39,7 @@ class Criterion:
     loop: Loop
     feedback: bool
     count: int  # of the samples that are predicted
+    cycle: float  # in samples, if the input is a regular one, whose few harmonics show little; else infinite
 
     def allows(self, model: Model) -> bool:
         """Whether a structure agrees with the user's options."""
@@ -56,10 +59,15 @@ class Criterion:
             penalty += 2 * rare * ((model.pace < _QUICK_POLE) + (model.pace < _QUICK_PAIR and model.lags > 1))
             penalty += _LAST_RESORT * (model.pace < (_UNSEEN_IN_A_LOOP if self.feedback else _UNSEEN_POLE))
         if model.zero and (
-            model.theta[DELAY] < _EARLY or _cancels(model) or vague_pace(trial, _VAGUE_WITH_ZERO)
+            self.cycle < math.inf
+            or model.theta[DELAY] < _EARLY
+            or _cancels(model)
+            or vague_pace(trial, _VAGUE_WITH_ZERO)
         ):
             penalty += _RULED_OUT
         if (model.alternating and model.theta[LAG] > _ALTERNATES) or (model.direct and _vaguest_gain(trial)):
+            penalty += _LAST_RESORT
+        if self.cycle < SHORT_CYCLE and _mimics(model, self.cycle):
             penalty += _LAST_RESORT
         if self.feedback and same_sample(model) and not self.options.feedthrough:
             instant = model.theta[DIRECT] if model.direct and model.order else model.theta[GAIN]
@@ -87,6 +95,12 @@ def _vaguest_gain(trial: Trial) -> bool:
 def same_sample(model: Model) -> bool:
     """Whether an input reaches the output within its own sample, as a controller does the other way."""
     return bool(model.theta[DELAY] < (1 if model.direct or not (model.order or model.alternating) else 0))
+
+
+def _mimics(model: Model, cycle: float) -> bool:
+    """Whether the model rings, jumps, or answers half a cycle late. Each can fit any one cycle."""
+    rings = model.lags > 1 and model.theta[LAG] ** 2 < 2 * model.theta[INERTIA]
+    return bool(rings or model.alternating or model.direct or model.theta[DELAY] > cycle / 2)
 
 
 def _cancels(model: Model) -> bool:

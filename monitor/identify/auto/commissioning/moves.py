@@ -21,6 +21,8 @@ LEAD = 48  # samples before a jump that are kept with it, for the filter to sett
 _MOSTLY = 0.5  # of the input's squared changes; if its jumps are less, what lies between them is no rest
 _LEAST_MOVE = 0.02  # of the usual energy; less is the tail of another move
 _FEWEST_SWITCHES, _NEARLY_ALWAYS = 8, 0.8  # a count, and a mean of signs, that chance seldom gives
+SHORT_CYCLE = 12  # samples; in fewer the higher harmonics are beyond the sampling, and bend the third
+_REGULAR = 0.2  # of a cycle; half of them differ from the usual one by less
 _MOVE_SPANS = 3  # in which a move is answered
 
 
@@ -40,6 +42,17 @@ def relay_sign(series: Series) -> float:
     if modulates(series) or len(signs) < _FEWEST_SWITCHES or abs(signs.mean()) < _NEARLY_ALWAYS:
         return 0.0
     return float(np.sign(signs.mean()))
+
+
+def relay_cycle(series: Series) -> float:
+    """The samples to a cycle of on/off control; infinite if there is none, or if it is not regular."""
+    switches = series.at[np.flatnonzero(np.diff(series.signals[INPUT]))]
+    if modulates(series) or len(switches) < _FEWEST_SWITCHES:
+        return np.inf
+    cycles = switches[2:] - switches[:-2]
+    usual = float(np.median(cycles))
+    regular = np.median(np.abs(cycles - usual)) <= _REGULAR * usual
+    return usual if regular and (usual < SHORT_CYCLE or relay_sign(series)) else np.inf
 
 
 def restless(series: Series, row: int = INPUT) -> bool:
