@@ -19,6 +19,7 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
+from monitor.forecast.regression import whitened
 
 _FEWEST = 12  # points, from which a covariance can be told
 _DEGREE = 4  # of the polynomial in time that stands for the course
@@ -45,13 +46,12 @@ def without_shared_error(points: Floats) -> tuple[Floats, float]:
 
     # Under the errors' covariance: the means, and each one's slow movement in independent parts.
     powers = np.vander(2 * time - 1, _DEGREE + 1, increasing=True)
-    whitened = np.linalg.solve(np.linalg.cholesky(errors), np.hstack([powers, logarithms]))
-    upper = np.asarray(np.linalg.qr(whitened, mode="r"))
+    upper = np.asarray(np.linalg.qr(whitened(errors, np.hstack([powers, logarithms])), mode="r"))
     means, slow = upper[0, -2:] / upper[0, 0], upper[1 : _DEGREE + 1, -2:]
     ratio, doubt = _ratio(slow[:, 0], slow[:, 1], noise[1, 1])
     mix = np.array([-ratio, 1.0])
     shared = float(noise[0] @ mix)
-    beta = shared / max(float(mix @ noise @ mix), float(np.mean((slow @ mix) ** 2)) / _OWN_COURSE)
+    beta = shared / max(float(mix @ noise @ mix), float((slow @ mix) @ (slow @ mix)) / _DEGREE / _OWN_COURSE)
     points = points.copy()
     points[:, pt.VALUE] *= np.exp(-beta * (logarithms - means) @ mix)
     points[:, pt.ERROR] *= math.sqrt(max(1 - beta * shared / noise[0, 0], _LEAST_LEFT))

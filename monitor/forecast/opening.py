@@ -15,7 +15,7 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
-from monitor.forecast.regression import PRIOR_POINTS
+from monitor.forecast.regression import PRIOR_POINTS, whitened
 from monitor.forecast.shapes import smeared_step
 
 # The prior: no change; wear from the start; wear from some later point; a step.
@@ -45,10 +45,9 @@ def first_level(series: Floats, first: Floats) -> float | None:
     shapes = shapes[:count] - (ordered[len(first) // 2] + ordered[(len(first) - 1) // 2]) / 2
     prior = np.array([_STEADY, _WEARING, _ONSET / count, _STEP / count]).repeat([1, 1, count - 2, count - 1])
 
-    root = np.linalg.cholesky(pt.covariance(points) / error**2)
     columns = np.column_stack([np.ones(count), (points[:, pt.VALUE] - median) / error, shapes])
-    whitened = np.linalg.solve(root, columns)
-    ones, rest = whitened[:, 0], whitened[:, 1:]
+    columns = whitened(pt.covariance(points) / error**2, columns)
+    ones, rest = columns[:, 0], columns[:, 1:]
     means = ones @ rest / (ones @ ones)
     rest -= np.outer(ones, means)
     y, f = rest[:, 0], rest[:, 1:]

@@ -20,6 +20,17 @@ PRIOR_POINTS = 12.0  # the first estimate of the noise, s = 1, counts as this ma
 LEAST_NOISE = 0.8  # of that estimate: smooth estimates are no proof of small errors
 
 
+def whitened(covariance: Floats, columns: Floats) -> Floats:
+    """L⁻¹ times the columns, where L is Cholesky's factor of their rows' covariance."""
+    from scipy.linalg.lapack import dpotrf, dtrtrs  # numpy's own take several times as long on so few rows
+
+    root, fault = dpotrf(covariance, lower=True, clean=False)
+    if fault:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    solved: Floats = dtrtrs(root, columns, lower=True)[0]
+    return solved
+
+
 @dataclass(frozen=True)
 class Basis:
     """A transform under which E is the identity and W is diagonal."""
@@ -31,10 +42,9 @@ class Basis:
     @staticmethod
     def of(errors: Floats, wander: Floats) -> Basis:
         """The basis for E and W."""
-        root = np.linalg.cholesky(errors)
-        whiten = np.linalg.inv(root)
+        whiten = whitened(errors, np.eye(len(errors)))
         spectrum, vectors = np.linalg.eigh(whiten @ wander @ whiten.T)
-        return Basis(vectors.T @ whiten, np.maximum(spectrum, 0.0), float(np.log(root.diagonal()).sum()))
+        return Basis(vectors.T @ whiten, np.maximum(spectrum, 0.0), -float(np.log(whiten.diagonal()).sum()))
 
 
 class Posterior:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections import OrderedDict
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 MEMORY = 80 << 20
 DISK = 4 << 30
+_SHARED = 32  # arrays back, among which the times that tags share are looked for
 _FRESH_SHARE = 0.8  # of the memory; the rest is for arrays that were read back
 
 
@@ -52,6 +54,10 @@ class Shelf:
 
     def put(self, array: NDArray[Any]) -> Ticket:
         """Keep an array, which may not be changed from now on."""
+        for known, held in islice(reversed(self._fresh.arrays.items()), _SHARED):
+            if held is array:
+                self._fresh.arrays.move_to_end(known)
+                return known
         array.flags.writeable = False
         ticket = Ticket(array.dtype, len(array))
         for oldest, content in self._fresh.add(ticket, array):

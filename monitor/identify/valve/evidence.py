@@ -120,7 +120,7 @@ def least_error(fit: Regression, evidence: Evidence) -> float:
     """The error that no amount of data removes: the samples miss the input's very peaks."""
     u = fit.window.input
     bends = np.abs(u[2:] - 2 * u[1:-1] + u[:-2])
-    jitter = float(np.partition(bends, len(bends) // 2)[len(bends) // 2]) / _MEDIAN_BEND
+    jitter = float(np.sort(bends)[len(bends) // 2]) / _MEDIAN_BEND
     return max(_JITTER_ERROR * jitter, _SWING_ERROR * evidence.swing / evidence.windows)
 
 

@@ -48,16 +48,18 @@ def lagged(signals: Floats, factor: int, delay: int, weights: Floats) -> Floats:
     count, lags = len(weights), len(RATES)
     out = np.zeros((count, len(signals) * lags))
     for signal in range(len(signals)):
-        values, state, previous = signals[signal], np.zeros(lags), 0.0
+        values, previous = signals[signal], 0.0
+        a = b = c = d = e = f = 0.0  # the six lags, which are twice as quick here as in an array
         for k in range(count - delay):
             total = 0.0
-            for i in range(k * factor, (k + 1) * factor):
+            for i in range(np.uint64(k * factor), np.uint64((k + 1) * factor)):
                 total += values[i]
             change = (total - previous) / factor if k else 0.0
-            previous, weight = total, weights[k + delay]
-            for lag in range(lags):
-                state[lag] += RATES[lag] * (change - state[lag])
-                out[k + delay, signal * lags + lag] = weight * state[lag]
+            previous, weight, row = total, weights[k + delay], out[k + delay, signal * lags :]
+            a, b, c = a + RATES[0] * (change - a), b + RATES[1] * (change - b), c + RATES[2] * (change - c)
+            d, e, f = d + RATES[3] * (change - d), e + RATES[4] * (change - e), f + RATES[5] * (change - f)
+            row[0], row[1], row[2] = weight * a, weight * b, weight * c
+            row[3], row[4], row[5] = weight * d, weight * e, weight * f
     return out
 
 

@@ -90,7 +90,8 @@ def regression(window: Window) -> Regression | None:
     usable = window.usable.astype(float)
     signals = np.vstack([window.input, window.output, window.deviation, window.disturbances])
     lags = lagged(signals, window.factor, 0, np.ones(len(usable)))
-    now, past = lags * usable[:, None], np.roll(lags, 1, axis=0) * usable[:, None]
+    now, past = lags, np.concatenate([lags[-1:], lags[:-1]])
+    now[~window.usable] = past[~window.usable] = 0.0
     sign, feedback, static = _causes(window, now, past)
 
     others, inputs = now[:, 3 * _LAGS :], past[:, :_LAGS]
