@@ -27,7 +27,7 @@ _FURTHEST = 1.5  # errors of one estimate from the first days' median, which is 
 
 
 def first_level(series: Floats, first: Floats) -> float | None:
-    """The median level at the moments of the `first` rows; None if the rest say nothing of it."""
+    """The level of the `first` rows, or their start's if they were wearing; None if the rest cannot say."""
     start, end = first[0, pt.CLOCK_FIRST], first[-1, pt.CLOCK_LAST]
     cells = (series[:, pt.CLOCK_LAST] - start) * (_POINTS / (end - start)) // 1
     points = pt.merge(pt.without_wild_rows(series, series.shape[1]), pt.run_starts(cells))
@@ -42,7 +42,9 @@ def first_level(series: Floats, first: Floats) -> float | None:
     ramps = np.maximum(time[:, None] - time[: count - 1], 0.0) / (2 * np.ptp(first[:, pt.LAST]))
     shapes = np.hstack([0 * time[:, None], ramps, -smeared_step(clocks, clocks[: count - 1, 1])]) * _SIZE
     ordered = np.sort(shapes[count:], axis=0)
-    shapes = shapes[:count] - (ordered[len(first) // 2] + ordered[(len(first) - 1) // 2]) / 2
+    middles = (ordered[len(first) // 2] + ordered[(len(first) - 1) // 2]) / 2
+    middles[1] = ordered[0, 1]  # wear from the start must not hide in a baseline that took weeks
+    shapes = shapes[:count] - middles
     prior = np.array([_STEADY, _WEARING, _ONSET / count, _STEP / count]).repeat([1, 1, count - 2, count - 1])
 
     columns = np.column_stack([np.ones(count), (points[:, pt.VALUE] - median) / error, shapes])

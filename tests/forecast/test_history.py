@@ -85,6 +85,17 @@ def test_wear_stays_out_of_the_baseline(course):
     assert abs(baselines(course, 45).mean()) < 0.01
 
 
+def test_wear_from_the_start_is_taken_back_out_of_a_baseline_that_took_weeks():
+    runs = [
+        track(lambda day: 1000 + 1.0 * day, 150, error=0.01, memory=14.0, seed=seed) for seed in range(20)
+    ]
+    first, later = (
+        np.mean([look(rows, day, RELATIVE).outlooks[0].baseline for rows in runs]) for day in (50, 150)
+    )
+    assert first > 1005
+    assert abs(later - 1000) < 0.6 * (first - 1000)
+
+
 def test_the_baseline_is_left_alone_after_its_first_months():
     rows = track(lambda day: 1000.0, 400, error=0.03)
     assert len({look(rows, day, RELATIVE).outlooks[0].baseline for day in (130, 250, 400)}) == 1
