@@ -185,6 +185,19 @@ def test_bad_values_are_counted_by_name():
     assert reading.bad_values == {"Bad": 2, "Shutdown": 1}
 
 
+def ragged(seed):
+    """Two tags, each steady or on change, with bad values and silences."""
+    rng = np.random.default_rng(seed)
+
+    def tag():
+        spacings = rng.uniform(9.9, 10.1, 400) if rng.random() < 0.5 else rng.exponential(10, 400) + 0.01
+        spacings[rng.random(400) < 0.02] *= rng.choice([6, 100])
+        spacings[200] = rng.choice([10, 60_000])
+        return events(np.cumsum(spacings), np.where(rng.random(400) < 0.02, NAN, rng.normal(size=400)))
+
+    return MemorySource(u=tag(), y=tag())
+
+
 @settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),
@@ -194,15 +207,7 @@ def test_bad_values_are_counted_by_name():
     window=st.sampled_from([40, 500_000]),
 )
 def test_any_cutting_into_scans_and_windows_gives_the_same_samples(seed, cuts, max_gap, how, window):
-    rng = np.random.default_rng(seed)
-
-    def tag():
-        spacings = rng.uniform(9.9, 10.1, 400) if rng.random() < 0.5 else rng.exponential(10, 400) + 0.01
-        spacings[rng.random(400) < 0.02] *= rng.choice([6, 100])
-        spacings[200] = rng.choice([10, 60_000])
-        return events(np.cumsum(spacings), np.where(rng.random(400) < 0.02, NAN, rng.normal(size=400)))
-
-    source = MemorySource(u=tag(), y=tag())
+    source = ragged(seed)
     chosen = asset(interpolation={"input": how[0], "output": how[1]}, max_gap=max_gap)
     end = source.tags["y"].time[-1] / SECOND + 100
     whole, whole_cursor = read(source, chosen, [end])
@@ -212,3 +217,23 @@ def test_any_cutting_into_scans_and_windows_gives_the_same_samples(seed, cuts, m
     assume(len(table(whole)) > 50)  # most samples may rightly be waiting for a late input
     assert_array_equal(table(pieces), table(whole))
     assert cursor["watermark"] == whole_cursor["watermark"]
+
+
+@settings(max_examples=100)
+@given(
+    seed=st.integers(0, 10**6),
+    rows=st.lists(st.integers(100, 398), min_size=2, max_size=10),
+    max_gap=st.sampled_from([None, "45s", "20min"]),
+    how=st.sampled_from(["hold", "linear"]),
+)
+def test_a_window_dealt_out_gives_each_night_what_its_own_scan_would_read(seed, rows, max_gap, how):
+    source, chosen = ragged(seed), asset(interpolation={"input": how}, max_gap=max_gap)
+    first, *ends = (source.tags["y"].time[sorted(rows)] + 3 * SECOND).tolist()
+    cursor = stream.read_window(source, chosen, stream.new_cursor(None), first).cursor
+    ends.append(int(source.tags["y"].time[-1]))
+    nights = stream.dealt(stream.read_window(source, chosen, cursor, ends[-1], ends[:-1]), cursor)
+    for end, night in zip(ends, nights, strict=True):
+        own = stream.read_window(source, chosen, cursor, end)
+        assert [(b.start, len(b)) for b in night.blocks] == [(b.start, len(b)) for b in own.blocks]
+        assert_array_equal(table(night.blocks), table(own.blocks))
+        cursor = own.cursor

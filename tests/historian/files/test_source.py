@@ -240,3 +240,25 @@ def test_reading_does_not_import_pandas(tmp_path):
         [sys.executable, "-c", script, tmp_path], capture_output=True, text=True, check=True
     )
     assert done.stdout.split() == ["12", "False"]
+
+
+def test_a_wide_file_gives_up_each_column_once_however_its_tags_are_asked_for(tmp_path, source, monkeypatch):
+    minutes = np.arange(50)
+    tags = {name: minutes * float(factor) for factor, name in enumerate("abcd", start=1)}
+    pd.DataFrame({"time": pd.to_datetime(START + minutes * MINUTE), **tags}).to_parquet(
+        tmp_path / "a.parquet"
+    )
+    parsed, read = [], parquet.ParquetTable.read
+
+    def noted(self, span, wanted, decimal):
+        parsed.append(sorted(wanted))
+        return read(self, span, wanted, decimal)
+
+    monkeypatch.setattr(parquet.ParquetTable, "read", noted)
+    files = source()
+    for pair in (["a", "b"], ["c", "d"]):
+        files.expect(pair)
+        assert files.first_time(pair[1:]) == START
+        for tag, found in files.read(pair, *ALWAYS).items():
+            assert (found.value.tolist(), found.time[-1]) == (tags[tag].tolist(), START + 49 * MINUTE)
+    assert parsed == [[0, 1, 2], [3, 4]]
