@@ -136,9 +136,11 @@ def weigh(fit: Regression, x: Floats, delay: int, *, seldom: bool = False) -> Ev
     bent, periodic = rivals.bent(fit, u, delay, linear), rivals.periodic(linear)
     if fit.feedback:  # lines that the band leaves alone, such as the daily swing, are no rivals of it
         periodic -= rivals.periodic(sticky)
+        periodic = max(periodic, rivals.clockwork(fit)) if seldom else periodic
     found = replace(noted(fit), gain=gain, scatter=scatter, bent=bent, periodic=periodic, real=gain)
     if gain < _CHANCE and not seldom:
         return found
     # Frequent moves fix the process, which leaves a band no freedom to imitate a load.
     shaped = rivals.shaped(fit, u, delay, linear) if fit.feedback or seldom else 0.0
-    return replace(found, real=rivals.real_process(fit, x, delay), shaped=shaped)
+    real = rivals.real_process(fit, x, delay)  # the answer to a move is part of it, and no credit to the band
+    return replace(found, real=real if fit.feedback else min(real, gain), shaped=shaped)

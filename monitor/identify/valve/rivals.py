@@ -40,12 +40,18 @@ def bent(fit: Regression, u: Floats, delay: int, errors: Floats) -> float:
     )
 
 
-def periodic(errors: Floats) -> float:
-    """The gain from taking out the lines in the errors' spectrum."""
-    power = np.abs(np.fft.rfft(errors)) ** 2
+def periodic(errors: Floats, first: int = 0) -> float:
+    """The gain from taking out the lines in the errors' spectrum, from the `first` bin on."""
+    power = np.abs(np.fft.rfft(errors)[first:]) ** 2
     power = power[: len(power) // _BAND * _BAND].reshape(-1, _BAND)
     floor = np.sort(power)[:, _BAND // 2, None] / math.log(2)
     return -len(errors) * math.log(np.where(power > _LINE * floor, floor, power).sum() / power.sum())
+
+
+def clockwork(fit: Regression) -> float:
+    """The gain of lines in the output's changes, slow ones apart. Over days, friction keeps no such time."""
+    window = fit.window
+    return periodic(lagged(window.output[None], window.factor, 0, fit.weights)[:, 0], _BAND)
 
 
 def shaped(fit: Regression, u: Floats, delay: int, errors: Floats) -> float:

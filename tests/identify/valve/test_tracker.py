@@ -63,6 +63,16 @@ def test_weeks_of_an_upset_with_a_shape_of_its_own_accuse_no_valve(process, load
         assert not any(state.established for state in states), name
 
 
+def test_a_sine_from_outside_is_not_stiction_between_rare_moves():
+    for process in (FLOW, LEVEL):
+        states, count = [], 36 * 1440
+        samples = simulate(
+            process, count=count, moves=10, outside=lambda t: 2 * np.sin(2 * np.pi * t / 130), seed=121
+        )
+        tracker.advance(None, samples, states)
+        assert not any(state.established for state in states)
+
+
 def test_days_that_show_nothing_of_the_valve_leave_the_estimate_as_old_as_it_is():
     size = np.linspace(1, 3, 16 * 1440)
     samples = simulate(HEATER, size, 0.2, count=len(size), moves=100, seed=8)
