@@ -50,9 +50,12 @@ def best_time(work, repeats=5):
 def command(folder, *arguments, **variables):
     """Run `monitor` in a new process. Gives its seconds, start-up included, and its peak memory in MiB."""
     began, peak = _now(), 0
+    usual = {
+        name: value for name, value in os.environ.items() if not name.endswith("_THREADS")
+    }  # as a user's
     with tempfile.TemporaryFile("w+") as output:
         line = [sys.executable, "-m", "monitor", *arguments]
-        process = psutil.Popen(line, cwd=folder, stdout=output, stderr=output, env=os.environ | variables)
+        process = psutil.Popen(line, cwd=folder, stdout=output, stderr=output, env=usual | variables)
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.01)

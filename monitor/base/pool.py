@@ -11,12 +11,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any, TypeVar
 
-from monitor.base.garbage import collect_seldom
+from monitor.base.process import collect_seldom, compute_on_one_thread
 
 T = TypeVar("T")
 
 _MOST_WORKERS = 8  # by default; beyond that the coordinator's writing is the limit
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def default_workers() -> int:
@@ -46,8 +45,8 @@ class _Pool(ProcessPoolExecutor):
 
 def process_pool(count: int) -> _Pool:
     """Spawned workers, as on Windows: a forked one would inherit the database's connections and lock."""
-    for variable in _ONE_THREAD:
-        os.environ.setdefault(variable, "1")
+    compute_on_one_thread()
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # Arrow's threads: each core has a worker already
     return _Pool(count, multiprocessing.get_context("spawn"), _serve_parent)
 
 

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from monitor.base.errors import MonitorError, explained
-from monitor.base.garbage import collect_seldom
+from monitor.base.process import collect_seldom, compute_on_one_thread
 from monitor.cli.common import tell
 
 _INTERRUPTED = 130
@@ -79,6 +79,7 @@ def _in_ascii(error: UnicodeError) -> tuple[str, int]:
 def main() -> None:
     """Run the command line, turning each failure into one message and an exit status."""
     collect_seldom()
+    compute_on_one_thread()
     codecs.register_error("monitor", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
