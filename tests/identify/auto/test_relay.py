@@ -47,9 +47,11 @@ def test_switches_by_a_timer_are_left_where_they_are():
 
 
 @pytest.mark.parametrize("sign", [1, -1], ids=["heating", "cooling"])
+@pytest.mark.parametrize("noise", [0, 0.002], ids=["commanded", "measured"])
 @pytest.mark.parametrize("gain", [3.3, 2.2])
-def test_gain_and_time_constant_are_true_at_any_duty(gain, sign):
+def test_gain_and_time_constant_are_true_at_any_duty(gain, noise, sign):
     output, on, _ = thermostat(gain, 12.0, 2.5)
+    on += np.random.default_rng(1).normal(0, noise, len(on))
     rows = track(samples_of(sign * output, on, step=60 * 10**9)).rows
     rows = rows.take(rows.status == "ok")
     assert np.median(rows["gain"]) == pytest.approx(sign * gain, rel=0.06)
@@ -64,3 +66,14 @@ def test_a_cycle_of_few_samples_gives_only_the_ratio(gain, lag, delay):
     assert rows.text("note")[-1] == "integrating"
     assert np.isnan(rows["time_constant"]).all()
     assert np.median(rows["gain"]) == pytest.approx(gain / (1.1 * 60 * lag), rel=0.08)  # over both lags
+
+
+def test_the_noise_of_a_measured_load_is_no_cycle_of_switches():
+    rng = np.random.default_rng(0)
+    on = np.cumsum(rng.random(20_000) < 0.01) % 2.0
+    output = 0.4 * on + lfilter([0, 0.06], [1, -0.9], on) + rng.normal(0, 0.002, len(on))
+    rows = track(samples_of(output, on + rng.normal(0, 0.001, len(on)), step=60 * 10**9)).rows
+    rows = rows.take(rows.status == "ok")
+    assert np.median(rows["gain"]) == pytest.approx(1, rel=0.02)
+    assert np.median(rows["feedthrough"]) == pytest.approx(0.4, rel=0.05)
+    assert np.median(rows["time_constant"]) == pytest.approx(-60 / np.log(0.9), rel=0.05)

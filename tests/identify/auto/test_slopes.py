@@ -60,13 +60,14 @@ def test_a_slope_that_is_left_out_adds_its_square_times_its_probability():
     assert found.slope_covariance[0, 0] == pytest.approx(estimate**2 / (1 + np.exp(none - one)))
 
 
-def test_a_step_is_felt_half_way_and_at_the_disturbance_of_its_moment():
+@pytest.mark.parametrize(("before", "output"), [(-5.0, -5.0), (np.nan, 0.0)])
+def test_a_step_is_felt_half_way_and_at_the_output_and_disturbance_of_its_moment(before, output):
     signals = np.array(
         [np.arange(200.0), np.ones(200), np.zeros(200), np.full(200, 3.0), np.arange(200) > 150]
     )
     found = np.zeros(4)
-    of_segment(conditions(4), Series(np.arange(200), signals), 0, 200, 1.0, 8.0, found)
-    np.testing.assert_allclose(found[1:], [2.0, 0.0, 0.0], atol=1e-6)
+    of_segment(conditions(4), Series(np.arange(200), signals), 0, 200, (1.0, before), 8.0, found)
+    np.testing.assert_allclose(found[1:], [2.0, output, 0.0], atol=1e-6)
 
 
 def test_the_logarithm_of_a_flow_goes_on_straight_near_zero():

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.base.types import Flags, Floats, Ints
 from monitor.identify.auto.core.excitation import RESTLESS
 from monitor.identify.auto.core.filter import longest_bridge
+from monitor.identify.auto.core.relay import LEAST_SWITCH
 from monitor.identify.auto.core.sampling import Structure
 from monitor.identify.auto.core.series import INPUT, OUTPUT, SETPOINT, Series
 from monitor.identify.auto.core.whole import transients
@@ -31,13 +32,18 @@ def modulates(series: Series) -> bool:
     return bool(np.count_nonzero(np.histogram(series.signals[INPUT], _BANDS)[0] > 1) >= _FEWEST_LEVELS)
 
 
+def _switches(series: Series) -> Flags:
+    """Whether a scaled input goes to another of its levels after each sample."""
+    return np.asarray(np.abs(np.diff(series.signals[INPUT])) >= LEAST_SWITCH)
+
+
 def relay_sign(series: Series) -> float:
     """The sign of the gain, if a switched input always opposes the output's movement; else 0.
 
     Its cycle is regular, so the opposite sign half a cycle later would fit as well.
     """
     changes = np.diff(series.signals[[INPUT, OUTPUT]])
-    signs = -np.sign(changes[0, 1:] * changes[1, :-1])[changes[0, 1:] != 0]
+    signs = -np.sign(changes[0, 1:] * changes[1, :-1])[_switches(series)[1:]]
     signs = signs[np.isfinite(signs)]
     if modulates(series) or len(signs) < _FEWEST_SWITCHES or abs(signs.mean()) < _NEARLY_ALWAYS:
         return 0.0
@@ -46,7 +52,7 @@ def relay_sign(series: Series) -> float:
 
 def relay_cycle(series: Series) -> float:
     """The samples to a cycle of on/off control; infinite if there is none, or if it is not regular."""
-    switches = series.at[np.flatnonzero(np.diff(series.signals[INPUT]))]
+    switches = series.at[:-1][_switches(series)]
     if modulates(series) or len(switches) < _FEWEST_SWITCHES:
         return np.inf
     cycles = switches[2:] - switches[:-2]

@@ -13,6 +13,8 @@ from monitor.identify.compiled import subroutine
 _WIDER = 1.2  # the priors are worked out again when the range of a condition has grown by this much
 _AT_REST = 1e-12  # the weight of a sample at which the input does not move, so that some sample has weight
 
+Before = tuple[float, float]  # where the stem and the output stood before a segment; NaN after a gap
+
 
 class Conditions(NamedTuple):
     """Each condition is (signal - origin) / unit. Signals are the scaled ones."""
@@ -27,14 +29,17 @@ class Conditions(NamedTuple):
 
 
 @subroutine
-def _level(series: Series, begin: int, end: int, condition: int, stem: float, span: float) -> float:
-    """A condition's signal as a response felt it; NaN if it has no sample. `stem` is where the input stood.
+def _level(series: Series, begin: int, end: int, condition: int, before: Before, span: float) -> float:
+    """A condition's signal as a response felt it; NaN if it has no sample.
 
     The response is told by the input's transient, which is the input less the same lagged by a span. A
     disturbance is weighted by its square. The input's level is the regression of the transient of u²/2 on
-    that of u, which for one step is half way. The output's is taken at the start, since where it went is the
-    effect of the gain and cannot be its cause.
+    that of u, which for one step is half way. The output's is taken before the move, since where it went,
+    even at once, is the effect of the gain and cannot be its cause.
     """
+    stem, output = before
+    if condition == OUTPUT_LEVEL and not math.isnan(output):
+        return output
     row = OUTPUT if condition == OUTPUT_LEVEL else INPUT + max(condition - OUTPUT_LEVEL, 0)
     lagged, lagged_square, rate = stem, 0.5 * stem * stem, 1.0 / (1.0 + span)
     total = weights = 0.0
@@ -55,13 +60,15 @@ def _level(series: Series, begin: int, end: int, condition: int, stem: float, sp
 
 @subroutine
 def of_segment(
-    c: Conditions, series: Series, begin: int, end: int, stem: float, span: float, conditions: Floats
+    c: Conditions, series: Series, begin: int, end: int, before: Before, span: float, conditions: Floats
 ) -> bool:
     """Write a segment's conditions. Returns whether they lie well outside all those seen before."""
     widened = False
     conditions[TIME] = (series.at[begin] - c.origin[TIME]) / c.unit[TIME]
     for condition in range(INPUT_LEVEL, len(conditions)):
-        value = (_level(series, begin, end, condition, stem, span) - c.origin[condition]) / c.unit[condition]
+        value = (_level(series, begin, end, condition, before, span) - c.origin[condition]) / c.unit[
+            condition
+        ]
         value = conditions[condition] = c.latest[condition] if math.isnan(value) else value
         width = c.highest[condition] - c.lowest[condition]
         c.lowest[condition] = min(c.lowest[condition], value)

@@ -58,6 +58,7 @@ class Filter(Record):
     loose_stem: float
     curve: float  # the change of the logarithm of the gain with the stem,
     pivot: float  # and where the gain is that of the parameters
+    output: float  # at the last sample
     deviation: float  # the last control error, if the input is switched,
     timed: float  # and the share of the doubt in the moment of a switch that this takes away
     smooth: float  # the delayed input, lagged by a span

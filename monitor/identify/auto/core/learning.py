@@ -84,8 +84,10 @@ def _place(t: Tracking, work: Work, series: Series, begin: int, end: int) -> boo
     """Find a segment's conditions. Returns whether they are so new that the slopes' priors have changed."""
     f: Filter = t.predictor.filter[0]
     unbroken = series.at[begin] - f.position <= t.excitation.thresholds[0].bridge
-    stem, span = f.stem if unbroken else np.nan, t.predictor.structure[0].span
-    return of_segment(t.conditions, series, begin, end, stem, span, work.conditions)
+    before = (f.stem, f.output) if unbroken else (np.nan, np.nan)
+    return of_segment(
+        t.conditions, series, begin, end, before, t.predictor.structure[0].span, work.conditions
+    )
 
 
 @embedded

@@ -233,7 +233,7 @@ def run(p: Predictor, series: Series, begin: int, end: int, out: Floats, gradien
                 out[RESPONSE, column] += response
         for i in range(len(p.free) if gradient else 0):
             out[REGRESSORS + i, column] = p.sensitivities[i, PSI]
-        error = signals[OUTPUT, k] - prediction
+        f.output, error = signals[OUTPUT, k], signals[OUTPUT, k] - prediction
         if signals[RECORDED, k] and not np.isnan(error):
             out[VARIANCE, column] = variance = _correct(p, error, doubt, gradient)
             out[ERROR, column] = error if variance < np.inf else 0.0

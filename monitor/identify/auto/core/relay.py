@@ -25,6 +25,9 @@ from monitor.identify.auto.core.filter import (
 from monitor.identify.auto.core.sampling import DELAY, GAIN
 from monitor.identify.compiled import subroutine
 
+# In standard deviations of the input. A step between two levels is at least 2; a smaller change is the noise
+# of an input that is measured, such as a motor's current.
+LEAST_SWITCH = 0.5
 _COUNT, _MEAN, _VARIANCE, _CHANGE, HABITS = range(5)  # what is kept of the switches in each direction
 _FEWEST, _OVER = 4.0, 200.0  # switches before the threshold is used, and over which it is taken
 _MOST_EXPLAINED = 0.9  # the threshold itself is known only so well
@@ -56,10 +59,12 @@ def time_switch(p: Predictor, output: float, setpoint: float) -> None:
     slot, before = f.position & (RING - 1), f.deviation
     step = p.ring[0, slot] - p.ring[0, (slot - 1) & (RING - 1)]
     f.deviation, p.ring[2, slot] = output - (0.0 if np.isnan(setpoint) else setpoint), 0.0
-    if step and not np.isnan(before + f.deviation):
-        p.ring[2, slot], f.timed = earliness(p.switches, before, f.deviation, step * p.theta[GAIN])
-    elif step:
+    if abs(step) < LEAST_SWITCH:
+        return
+    if np.isnan(before + f.deviation):
         f.timed = 0.0
+    else:
+        p.ring[2, slot], f.timed = earliness(p.switches, before, f.deviation, step * p.theta[GAIN])
 
 
 @subroutine
