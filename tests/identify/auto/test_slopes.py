@@ -20,12 +20,13 @@ def conditions(count):
     return Conditions(zeros, ones, -ones, ones.copy(), zeros, np.zeros(1), zeros)
 
 
-def chosen_for(x, y):
-    count = len(TERMS)
+def chosen_for(x, y, terms=TERMS, turns=1):
+    count = len(terms)
     square, flags = np.zeros((count, count)), np.zeros(count, bool)
     solution = rc.Solution(None, np.zeros(count), flags, None, None, square, square.copy())
     room = slopes.Room(np.zeros((count + 1, count + 1)), np.zeros((slopes.NOTES, count)), flags.copy())
-    slopes.choose(np.linalg.qr(np.c_[x, y], mode="r")[:count], TERMS, conditions(5), 1.0, solution, room)
+    for _ in range(turns):
+        slopes.choose(np.linalg.qr(np.c_[x, y], mode="r")[:count], terms, conditions(5), 1.0, solution, room)
     return solution
 
 
@@ -49,6 +50,13 @@ def test_no_set_within_two_changes_is_likelier_though_two_slopes_hide_each_other
         np.testing.assert_allclose(found.slopes[used], np.linalg.solve(precision, x[:, used].T @ y))
         assert (found.slope_covariance.diagonal()[used] >= np.linalg.inv(precision).diagonal() - 1e-12).all()
     assert likeliest >= 17
+
+
+@pytest.mark.parametrize(("of_lag", "follows"), [(6.0, True), (0.0, False)])
+def test_the_short_times_need_little_evidence_once_the_lag_has_a_slope(of_lag, follows):
+    terms = np.array([(rc.ON_TIMES, 3, 1), (rc.ON_DELAY, 3, 1)])
+    found = chosen_for(10 * np.eye(2), np.array([of_lag, 2.0]), terms, turns=2)
+    assert found.chosen.tolist() == [follows, follows]
 
 
 def test_a_slope_that_is_left_out_adds_its_square_times_its_probability():

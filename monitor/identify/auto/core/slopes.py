@@ -18,7 +18,9 @@ from monitor.identify.auto.core.recursion import (
     CONDITION,
     DISTURBANCES,
     INPUT_LEVEL,
+    ON_BOTH,
     ON_DELAY,
+    ON_TIMES,
     OUTPUT_LEVEL,
     POWER,
     TIME,
@@ -28,6 +30,9 @@ from monitor.identify.compiled import embedded, subroutine
 
 # Before any data: the log odds that a slope is not zero. A user names a disturbance because it may matter.
 _DISTURBANCE_ODDS, _INPUT_ODDS, _RARE_ODDS = math.log(1 / 5), math.log(1 / 20), math.log(1 / 100)
+# Where a condition stretches the lag, the short times follow it wholly or not at all, and seldom by the half
+# that is first assumed. Their own slope is then more likely than not.
+_FOLLOWING_ODDS = math.log(10)
 _LOYALTY = math.log(10)  # in favour of a slope in use, so that a marginal one does not come and go
 # In the logarithm, from the middle of the conditions seen to their edge.
 _USUAL_EFFECT, _USUAL_BEND = 0.35, 0.1
@@ -73,6 +78,9 @@ def _equations(r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: 
         odds = _INPUT_ODDS if condition == INPUT_LEVEL else _DISTURBANCE_ODDS
         if condition == OUTPUT_LEVEL or bend or terms[i, ACTS_ON] == ON_DELAY:
             odds = _RARE_ODDS
+        for j in range(count if terms[i, ACTS_ON] == ON_DELAY else 0):
+            if chosen[j] and terms[j, CONDITION] == condition and terms[j, ACTS_ON] in (ON_TIMES, ON_BOTH):
+                odds = _FOLLOWING_ODDS
         notes[_DIAGONAL, i] = normal[i, i]
         notes[_ODDS, i] = odds + _LOYALTY * chosen[i] + 0.5 * math.log(precision + 1e-300)
 
