@@ -5,12 +5,15 @@ from __future__ import annotations
 import gc
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from monitor.identify.linking import link
 
@@ -35,6 +38,15 @@ class _NoCollecting(event.Listener):
 event.register("numba:compile", _NoCollecting())
 
 
+class _Cache(FunctionCache):
+    """Loads a loop without first readying numba's compiler, which takes longer than most commands' work."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)  # the loops allocate their arrays through it
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 @cache
 def _edition(folder: Path) -> str:
     """A checksum of the source that a folder's loops may call: its own, and the shared RLS step.
@@ -49,11 +61,11 @@ def _edition(folder: Path) -> str:
 def _compile(function: F, inline: str, **more: bool) -> F:
     function.__qualname__ += f"_{_edition(Path(function.__code__.co_filename).parent)}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "inline": inline, **more}
-    try:
-        # numba tries NUMBA_CACHE_DIR, the package's own folder, then the user's cache folder.
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # none of them is writable: compile at each start rather than fail
-        return cast(F, numba.njit(**options)(function))
+    loop = numba.njit(**options)(function)
+    # numba tries NUMBA_CACHE_DIR, the package's own folder, then the user's cache folder.
+    with suppress(RuntimeError):  # none of them is writable: compile at each start rather than fail
+        loop._cache = _Cache(function)
+    return cast(F, loop)
 
 
 def jit(function: F) -> F:
