@@ -21,9 +21,11 @@ _SCALARS = frozenset({type(None), bool, int, float, str})
 
 def is_record(value: object) -> bool:
     """Whether the value is an instance of a dataclass or of a NamedTuple."""
-    return _has_fields(type(value))
+    kind: Any = type(value)
+    return _has_fields(kind)
 
 
+@cache
 def _has_fields(kind: Any) -> bool:
     named_tuple = isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
     return named_tuple or dataclasses.is_dataclass(kind)
@@ -57,16 +59,16 @@ def to_plain(value: Any) -> Any:
 
 def from_plain(kind: Any, value: Any, where: str = "state") -> Any:
     """The `kind` that `to_plain` made the value from. Its typed arrays are copies."""
-    kind = _unaliased(kind)
-    origin, parts = get_origin(kind) or kind, get_args(kind)
-    if kind is Any:
+    if kind is Any or (kind is type(value) and kind in _SCALARS):
+        return value
+    origin, parts = _form(kind)
+    if origin is Any:
         return value
     if origin is Annotated:
         dtype = next((part for part in parts[1:] if isinstance(part, np.dtype)), None)
         if dtype is None:
             return from_plain(parts[0], value, where)
-        array, outer = _structured(dtype, value, where), _unaliased(parts[0])
-        outer = get_origin(outer) or outer
+        array, outer = _structured(dtype, value, where), _form(parts[0])[0]
         return array.view(np.recarray) if outer is np.recarray else array if array.ndim else array[()]
     if origin in (Union, UnionType):
         return _one_of(parts, value, where)
@@ -84,11 +86,12 @@ def from_plain(kind: Any, value: Any, where: str = "state") -> Any:
     return _scalar(origin, parts, value, where)
 
 
-def _unaliased(kind: Any) -> Any:
-    """What a `type` statement stands for."""
+@cache
+def _form(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The origin and the arguments of an annotation, or of what its `type` statement stands for."""
     while (meant := getattr(get_origin(kind) or kind, "__value__", None)) is not None:
         kind = meant[get_args(kind)] if get_args(kind) else meant
-    return kind
+    return get_origin(kind) or kind, get_args(kind)
 
 
 def _checked(value: Any, kinds: Any, where: str) -> Any:
@@ -98,6 +101,8 @@ def _checked(value: Any, kinds: Any, where: str) -> Any:
 
 
 def _same_names(wanted: Collection[str], found: Collection[str], where: str) -> None:
+    if [*wanted] == [*found]:
+        return
     if missing := [name for name in wanted if name not in found]:
         raise ValueError(f"{where} lacks the field '{missing[0]}'")
     if unknown := [name for name in found if name not in wanted]:
