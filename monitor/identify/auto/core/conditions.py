@@ -29,26 +29,34 @@ class Conditions(NamedTuple):
 
 
 @subroutine
-def _level(series: Series, begin: int, end: int, condition: int, before: Before, span: float) -> float:
-    """A condition's signal as a response felt it; NaN if it has no sample.
+def _output_level(series: Series, begin: int, end: int, output: float) -> float:
+    """The `output` before a response or, after a gap, its first sample; NaN if it has none.
+
+    Where it went, even at once, is the effect of the gain and cannot be its cause.
+    """
+    for k in range(begin, end):
+        if not math.isnan(output):
+            break
+        if not math.isnan(series.signals[INPUT, k]):
+            output = series.signals[OUTPUT, k]
+    return float(output)
+
+
+@subroutine
+def _level(series: Series, begin: int, end: int, condition: int, stem: float, span: float) -> float:
+    """An input's signal as a response felt it; NaN if it has no sample. `stem` is where the input stood.
 
     The response is told by the input's transient, which is the input less the same lagged by a span. A
     disturbance is weighted by its square. The input's level is the regression of the transient of u²/2 on
-    that of u, which for one step is half way. The output's is taken before the move, since where it went,
-    even at once, is the effect of the gain and cannot be its cause.
+    that of u, which for one step is half way.
     """
-    stem, output = before
-    if condition == OUTPUT_LEVEL and not math.isnan(output):
-        return output
-    row = OUTPUT if condition == OUTPUT_LEVEL else INPUT + max(condition - OUTPUT_LEVEL, 0)
+    row = INPUT + max(condition - OUTPUT_LEVEL, 0)
     lagged, lagged_square, rate = stem, 0.5 * stem * stem, 1.0 / (1.0 + span)
     total = weights = 0.0
     for k in range(begin, end):
         value, level = series.signals[row, k], series.signals[INPUT, k]
         if math.isnan(value + level):
             continue
-        if condition == OUTPUT_LEVEL:
-            return float(value)
         if math.isnan(lagged):
             lagged, lagged_square = level, 0.5 * level * level
         transient, of_square = level - lagged, 0.5 * level * level - lagged_square
@@ -63,12 +71,14 @@ def of_segment(
     c: Conditions, series: Series, begin: int, end: int, before: Before, span: float, conditions: Floats
 ) -> bool:
     """Write a segment's conditions. Returns whether they lie well outside all those seen before."""
-    widened = False
+    (stem, output), widened = before, False
     conditions[TIME] = (series.at[begin] - c.origin[TIME]) / c.unit[TIME]
     for condition in range(INPUT_LEVEL, len(conditions)):
-        value = (_level(series, begin, end, condition, before, span) - c.origin[condition]) / c.unit[
-            condition
-        ]
+        if condition == OUTPUT_LEVEL:
+            level = _output_level(series, begin, end, output)
+        else:
+            level = _level(series, begin, end, condition, stem, span)
+        value = (level - c.origin[condition]) / c.unit[condition]
         value = conditions[condition] = c.latest[condition] if math.isnan(value) else value
         width = c.highest[condition] - c.lowest[condition]
         c.lowest[condition] = min(c.lowest[condition], value)
