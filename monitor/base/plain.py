@@ -59,7 +59,7 @@ def to_plain(value: Any) -> Any:
 
 def from_plain(kind: Any, value: Any, where: str = "state") -> Any:
     """The `kind` that `to_plain` made the value from. Its typed arrays are copies."""
-    if kind is Any or (kind is type(value) and kind in _SCALARS):
+    if kind is type(value) and kind in _SCALARS:
         return value
     origin, parts = _form(kind)
     if origin is Any:
