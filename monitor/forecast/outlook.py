@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.base.units import DAY
 from monitor.forecast import points as pt

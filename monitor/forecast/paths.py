@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.identify.deferred import deferred
 

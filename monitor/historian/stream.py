@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
 from monitor.base.errors import SourceError
-from monitor.base.records import replace
 from monitor.base.types import Ints, State
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset

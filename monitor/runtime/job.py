@@ -5,14 +5,13 @@ from __future__ import annotations
 import logging
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
 from monitor.base.errors import explained
-from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.base.units import SECOND, from_ns, to_ns
 from monitor.config.asset import Asset

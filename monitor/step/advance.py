@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
-from monitor.base.records import replace
 from monitor.base.units import to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.history import residual_zero

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +13,6 @@ from monitor.alerts.blindness import sees_balance
 from monitor.alerts.recurring import hushed
 from monitor.alerts.related import one_story
 from monitor.alerts.rules import groundless, review
-from monitor.base.records import replace
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.assess import Assessment, assess

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from monitor.base.quantities import QUANTITIES, format_quantity
-from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.base.units import from_ns
 from monitor.forecast.history import MEASURED, absorb, was_reviewed

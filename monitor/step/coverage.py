@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from monitor.alerts.alert import Sight, Visibility
 from monitor.alerts.blindness import is_overdue
-from monitor.base.records import replace
 from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook
 from monitor.identify.status import STATUSES

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 
 from monitor.alerts.alert import NOTES, Alert, Notice
-from monitor.base.records import replace
 from monitor.base.units import to_ns
 from monitor.historian import late
 from monitor.step.outcome import Occasion, Outcome, Saved, following

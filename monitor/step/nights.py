@@ -7,11 +7,11 @@ which is several times as quick. Each night is then judged on the rows that were
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, islice, pairwise
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.config.asset import Asset
 from monitor.forecast.history import tabulated
 from monitor.historian.stream import Reading

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
 from monitor.alerts.alert import Alert, Notice
-from monitor.base.records import replace
 from monitor.forecast.lessons import Group, Lesson
 from monitor.forecast.records import Outlook, Repair, Trace
 from monitor.identify.tracking import Estimates

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from monitor.alerts.alert import DYNAMICS
 from monitor.base.plain import from_plain, is_record, to_plain
 from monitor.base.quantities import QUANTITIES
-from monitor.base.records import replace
 from monitor.base.types import State
 from monitor.config.asset import Asset
 from monitor.identify.methods import method_for

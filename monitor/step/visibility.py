@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +12,6 @@ import numpy as np
 from monitor.alerts import wording
 from monitor.alerts.alert import BALANCE, DYNAMICS, Alert, Finding, Sight, Visibility, concerns
 from monitor.base.quantities import DAILY_QUANTITIES
-from monitor.base.records import replace
 from monitor.base.types import Flags, Ints
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset

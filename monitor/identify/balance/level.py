@@ -10,11 +10,10 @@ The memory grows from nothing, at the start and after each stop, to 1 / (1 - λ)
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT, OUTPUT

@@ -19,11 +19,10 @@ least squares), which feedback cannot bias.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.types import Flags, Floats
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT

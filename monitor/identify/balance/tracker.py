@@ -8,11 +8,10 @@ is how far the day lay from the reference conditions, in standard deviations of 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.types import Floats
 from monitor.base.units import DAY, SECOND
 from monitor.identify.balance import hours as hr

@@ -9,9 +9,8 @@ that is the effort's story.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from monitor.base.records import replace
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT
 from monitor.identify.balance.operation import FULL_TRAVEL, OVERTRAVEL

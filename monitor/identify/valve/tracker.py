@@ -8,12 +8,11 @@ recursion of least squares in its information form, run for every size of band a
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.base.records import replace
 from monitor.base.units import SECOND
 from monitor.identify.days import INPUT, Days, Stretch, daily_rows
 from monitor.identify.tracking import Estimates, Samples
