@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from monitor.alerts.options import AlertOptions
 from monitor.base.units import Delay, Duration, to_ns
-from monitor.config.base import Start, Table
+from monitor.config.base import Label, Start, Table
 from monitor.config.conditions import Batch, Mode, Running, Tag
 from monitor.config.limits import DEFAULT_LIMITS, Limits
 from monitor.config.notify import Addresses
@@ -56,6 +56,10 @@ class Asset(Table):
     batch: Batch | None = None
     formerly: str | None = Field(default=None, min_length=1)
     description: str = ""
+    area: Label | None = None
+    equipment: Label | None = None
+    criticality: Literal["high", "normal", "low"] = "normal"
+    slave: Label | None = None
     units: Units = Units()
     start: Start | None = None
     delay: Delay = 0.0

@@ -13,6 +13,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
@@ -54,6 +55,8 @@ def _date_or_time(given: object, validate: ValidatorFunctionWrapHandler) -> obje
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 """A path, written relative to the configuration file."""
 Start = Annotated[datetime | date, WrapValidator(_date_or_time)]
+Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+"""A name that users give to something, short enough for a database key."""
 ZoneName = Annotated[str, AfterValidator(lambda name: parse_zone(name).key)]
 
 

@@ -87,7 +87,25 @@ def _name_problems(table: dict[str, Any]) -> list[str]:
         if isinstance(source, str) and source not in sources:
             hint = suggestion(source, sources) if sources else f"Add a [sources.{source}] table."
             problems.append(f"{key_path(('assets', name, 'source'))}: there is no source '{source}'. {hint}")
-    return problems + _rename_problems(assets)
+    return problems + _rename_problems(assets) + _link_problems(assets, table.get("areas"))
+
+
+def _link_problems(assets: dict[str, Any], areas: Any) -> list[str]:
+    """Slaves that are no other asset, and areas that no asset is in, whose mail would go astray."""
+    tables = {name: asset for name, asset in assets.items() if isinstance(asset, dict)}
+    problems = [
+        f"{key_path(('assets', name, 'slave'))}: there is no other asset '{slave}'. "
+        + suggestion(slave, [other for other in assets if other != name])
+        for name, asset in tables.items()
+        if isinstance(slave := asset.get("slave"), str) and (slave not in assets or slave == name)
+    ]
+    used = {area for asset in tables.values() if isinstance(area := asset.get("area"), str)}
+    return problems + [
+        f"{key_path(('areas', name))}: no asset is in this area. "
+        + (suggestion(name, used) if used else f'Give its assets the key area = "{name}".')
+        for name in (areas if isinstance(areas, dict) else ())
+        if name not in used
+    ]
 
 
 def _rename_problems(assets: dict[str, Any]) -> list[str]:

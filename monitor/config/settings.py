@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from monitor.base.errors import UsageError, suggestion
 from monitor.base.units import DAY, Duration
 from monitor.config.asset import Asset
-from monitor.config.base import LocalPath, Table, ZoneName
+from monitor.config.base import Label, LocalPath, Start, Table, ZoneName
 from monitor.config.cron import Schedule
 from monitor.config.file_source import FileSettings
-from monitor.config.notify import Email, Heartbeat, Webhook
+from monitor.config.notify import Addresses, Email, Heartbeat, Webhook
 from monitor.config.results_database import DatabaseUrl
 from monitor.config.server_sources import IgnitionSettings, OpcUaSettings, PiWebApiSettings, SqlSettings
 
@@ -38,6 +39,17 @@ class Parallel(Table):
     dask: str | None = None
 
 
+def _days(given: tuple[date, ...]) -> tuple[date, ...]:
+    return tuple(sorted({date(day.year, day.month, day.day) for day in given}))
+
+
+class Area(Table):
+    """A part of the site: who hears of its assets, and the days on which it is planned to shut down."""
+
+    to: Addresses | None = None
+    shutdowns: Annotated[tuple[Start, ...], AfterValidator(_days)] = ()
+
+
 class Settings(Table):
     """A site: where results go, when to scan, who is told, and the sources and assets."""
 
@@ -52,6 +64,7 @@ class Settings(Table):
     heartbeat: Heartbeat | None = None
     report: Report | None = None
     parallel: Parallel = Parallel()
+    areas: dict[Label, Area] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     assets: dict[str, Asset] = Field(default_factory=dict)
 
@@ -65,3 +78,11 @@ class Settings(Table):
         if name not in self.assets:
             raise UsageError(f"There is no asset '{name}'. {suggestion(name, self.assets)}")
         return self.assets[name]
+
+    def recipients(self, name: str) -> tuple[str, ...]:
+        """Who is mailed about an asset: its own `to`, or else its area's, or else that of `[email]`."""
+        if self.email is None:
+            return ()
+        asset = self.assets.get(name)
+        area = self.areas.get(asset.area) if asset and asset.area else None
+        return next(to for to in (asset and asset.to, area and area.to, self.email.to) if to is not None)
