@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from monitor.base.errors import UsageError, suggestion
+from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES, format_quantity, given_by
 from monitor.cli.common import (
     DEFAULT_CONFIG,
     AssetArgument,
@@ -24,7 +25,6 @@ from monitor.cli.common import (
 )
 
 _TABLE_ROWS = 40
-_DAILY = ("effort", "residual", "stiction")
 
 
 def history(
@@ -121,7 +121,7 @@ def _print_rows(rows: list[dict[str, Any]], zone: tzinfo) -> None:
             *(_with_error(row, key) for key in daily),
         ]
 
-    batches, daily = all("batch" in row for row in rows), _known(rows, *_DAILY)
+    batches, daily = all("batch" in row for row in rows), _known(rows, *given_by("balance", "valve"))
     moved = [f"{key}_at_reference" for key in ("gain", "time_constant") if corrected(rows, key)]
     headers = [
         f"Time ({zone})",
@@ -135,15 +135,15 @@ def _print_rows(rows: list[dict[str, Any]], zone: tzinfo) -> None:
 
 
 def _print_days(rows: list[dict[str, Any]], zone: tzinfo) -> None:
-    from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES, format_quantity
     from monitor.base.units import format_time
 
     def cells(row: dict[str, Any]) -> list[str]:
         numbers = (
-            _with_error(row, key) if key in _DAILY else format_quantity(key, row[key]) for key in shown
+            _with_error(row, key) if QUANTITIES[key].has_error else format_quantity(key, row[key])
+            for key in shown
         )
         return [format_time(row["time"], zone), row["balance_status"] or "-", *numbers]
 
-    shown = _known(rows, *dict.fromkeys((*_DAILY, *DAILY_QUANTITIES)))
+    shown = _known(rows, *DAILY_QUANTITIES)
     headers = [f"Day ending ({zone})", "Balance", *(QUANTITIES[key].label.capitalize() for key in shown)]
     print_table(headers, map(cells, rows))

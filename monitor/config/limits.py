@@ -24,14 +24,14 @@ _PERCENT = re.compile(r"\s*([-+]?)\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 def parse_limit(quantity: str, side: Side, written: object) -> Limit:
     """One limit from its spelling; ValueError, with the remedy, if that is wrong."""
-    unit = QUANTITIES[quantity].unit
+    entry = QUANTITIES[quantity]
     if match := _PERCENT.fullmatch(written) if isinstance(written, str) else None:
         sign, size, needed = match[1], float(match[2]), "+" if side == "max" else "-"
-        if not sign and (unit == "%" or quantity == "stiction"):
+        if not sign and (entry.unit == "%" or entry.of_travel):
             return Limit(quantity, side, size)
-        if quantity == "residual":
+        if entry.from_baseline:
             raise ValueError(
-                f"the residual starts at zero, so write its limit in the output's units, not {written!r}."
+                f"the {entry.label} starts at zero, so write its limit in the output's units, not {written!r}."
             )
         if sign != needed or size == 0 or (side == "min" and size >= 100):
             example = f"{needed}{size if 0 < size < 100 else 20:g}%"
@@ -40,7 +40,7 @@ def parse_limit(quantity: str, side: Side, written: object) -> Limit:
                 f'like "{example}", not {written!r}.'
             )
         return Limit(quantity, side, float(sign + match[2]) / 100, relative=True)
-    if unit == "s":
+    if entry.unit == "s":
         return Limit(quantity, side, parse_duration(written))
     try:
         if isinstance(written, bool) or not isinstance(written, int | float | str):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.base.plain import from_plain
-from monitor.base.quantities import DAILY_QUANTITIES
+from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES
 from monitor.base.types import Flags, Floats, Ints, State
 from monitor.base.units import DAY, SECOND
 from monitor.forecast import points as pt
@@ -35,7 +35,7 @@ MEASURED = (
     "dead_time",
     *DAILY_QUANTITIES,
 )
-BY_DIFFERENCE = frozenset(DAILY_QUANTITIES) - {"effort"}
+BY_DIFFERENCE = frozenset(name for name, quantity in QUANTITIES.items() if quantity.by_difference)
 """Those whose zero means nothing. For them a change of measure is carried by difference, not by ratio."""
 
 COLUMN = {name: pt.SHARED + 2 * index for index, name in enumerate(MEASURED)}

@@ -1,37 +1,5 @@
-"""The fixed phrases of the mail, by quantity and kind of news."""
+"""The fixed phrases of the mail, by kind of news."""
 
-# What the equipment does as the quantity falls, and as it rises (for the gain, in magnitude).
-SYMPTOMS = {
-    "time_constant": ("responding faster", "responding more slowly"),
-    "gain": ("responding more weakly", "responding more strongly"),
-    "dead_time": ("starting to respond sooner", "starting to respond later"),
-    "dominant_pole": ("recovering faster from upsets", "recovering more slowly from upsets"),
-    "damping_ratio": ("swinging more", "becoming sluggish"),
-    "natural_frequency": ("swinging more slowly", "swinging faster"),
-    "settling_time": ("settling sooner", "taking longer to settle"),
-    "overshoot": ("overshooting less", "overshooting more"),
-    "phase_margin": ("closer to unstable control", "under more sluggish control"),
-    "gain_margin": ("closer to unstable control", "under more sluggish control"),
-    "effort": ("needing less input for the same duty", "needing more input for the same duty"),
-    "residual": ("settling lower than it did", "settling higher than it did"),
-    "stiction": ("moving its valve more freely", "sticking more at its valve"),
-    "at_stop": ("less often at the end of its travel", "more often at the end of its travel"),
-    "in_manual": ("less often in manual", "more often in manual"),
-    "frozen": ("less often showing a frozen value", "more often showing a frozen value"),
-    "cycle_amplitude": ("cycling less", "cycling more"),
-    "travel": ("moving its actuator less", "moving its actuator more"),
-    "reversals": ("reversing its actuator less often", "reversing its actuator more often"),
-    "error_spread": ("holding its setpoint more closely", "holding its setpoint less closely"),
-}
-SUSPECTS = {
-    ("time_constant", True): "fouling, scale or a restricted flow",
-    ("gain", False): "fouling, a blockage, or a worn valve or pump",
-    ("gain", True): "an eroded valve or a drifting sensor",
-    ("dead_time", True): "a sticking valve, a coated sensor or a restricted line",
-    ("effort", True): "fouling, a blockage, a leak, or a worn valve or pump",
-    ("residual", True): "fouling, friction, a leak or a drifting sensor",
-    ("residual", False): "fouling, a blockage, a leak or a drifting sensor",
-}
 # The headline and advice of each fault that rests on no limit.
 FINDINGS = {
     "fit": (

@@ -120,7 +120,7 @@ def _blind(asset: str, notice: Notice, zone: tzinfo) -> Story:
 def _fault(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
     alert, outlook = notice.alert, notice.outlook
     look, rising = words.alert_look(alert), _rising(outlook)
-    symptom = "" if rising is None else phrases.SYMPTOMS[alert.quantity][rising]
+    symptom = "" if rising is None else QUANTITIES[alert.quantity].symptoms[rising]
     during = f" in {words.phase_name(alert.phase)}" if alert.phase else ""
     name = words.quantity_name(alert.quantity, alert.phase)
     opening = f"It is {symptom}{during}, and" if symptom else f"Its {name}"
@@ -168,7 +168,7 @@ def _fault(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
         advice = "Plan an inspection."
         paragraphs.append("The latest data gives no date for the crossing.")
 
-    if suspects := phrases.SUSPECTS.get((alert.quantity, bool(rising))) if symptom else None:
+    if suspects := QUANTITIES[alert.quantity].suspects[bool(rising)] if symptom else None:
         advice += f" Common causes of such a change are {suspects}."
     return Story(
         subject=_prefix(notice) + subject + (f" ({symptom}{during})" if symptom else ""),

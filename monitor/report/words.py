@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
 from monitor.alerts.alert import Alert, concerns
-from monitor.base.quantities import DAILY_QUANTITIES, FINDINGS, QUANTITIES, format_quantity
+from monitor.base.quantities import FINDINGS, QUANTITIES, format_quantity
 from monitor.base.units import format_date, format_names, format_time
 from monitor.forecast.records import Outlook, is_past
 
@@ -19,8 +19,6 @@ _MOST_NAMED = 5
 SCORE = (
     "Each trouble adds up to 100 to the score. At a stop means that the input is fully shut or fully open."
 )
-
-_FROM_NOTHING = ("stiction", "cycle_amplitude")  # they start near zero, so a share of that says nothing
 
 
 @dataclass(frozen=True)
@@ -119,10 +117,13 @@ def gain_unit(input: str | None, output: str | None, integrating: bool = False) 
 
 def unit_of(quantity: str, input: str | None, output: str | None, integrating: bool = False) -> str:
     """The unit of a quantity that takes it from the asset's signals; empty for any other."""
-    if quantity == "gain":
-        return gain_unit(input, output, integrating)
-    units = {"input": input or "input units", "output": output or "output units"}
-    return "a day" if quantity == "reversals" else units.get(DAILY_QUANTITIES.get(quantity, ""), "")
+    units = {
+        "gain": gain_unit(input, output, integrating),
+        "input": input or "input units",
+        "output": output or "output units",
+        "count": "a day",
+    }
+    return units.get(QUANTITIES[quantity].unit_of, "") if quantity in QUANTITIES else ""
 
 
 def sentence(text: str) -> str:
@@ -139,11 +140,11 @@ def relative_change(value: float | None, baseline: float | None) -> float | None
 
 def change(quantity: str, value: float | None, baseline: float | None) -> str:
     """The change since the baseline: `+34%`, or `+30 s` where a share has no sense; else a dash."""
-    if value is None or baseline is None or quantity == "residual":  # which is a change itself
+    if value is None or baseline is None or QUANTITIES[quantity].from_baseline:
         return "-"
     if QUANTITIES[quantity].unit == "%":
         return f"{round(value - baseline):+d} points"
-    if (share := relative_change(value, baseline)) is None or quantity in _FROM_NOTHING:
+    if (share := relative_change(value, baseline)) is None or QUANTITIES[quantity].from_zero:
         return "+" * (value > baseline) + format_quantity(quantity, value - baseline)
     return f"{round(100 * share):+,d}%" if round(100 * share) else "0%"
 

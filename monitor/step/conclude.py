@@ -13,6 +13,7 @@ from monitor.alerts.blindness import sees_balance
 from monitor.alerts.recurring import hushed
 from monitor.alerts.related import one_story
 from monitor.alerts.rules import groundless, review
+from monitor.base.quantities import QUANTITIES
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.assess import Assessment, assess
@@ -44,7 +45,9 @@ def conclude(
     repairs = (*saved.repairs, *found.repairs)
     if state.rebased:
         relative = {
-            (limit.quantity, limit.side) for limit in bounds if limit.relative or limit.quantity == "residual"
+            (limit.quantity, limit.side)
+            for limit in bounds
+            if limit.relative or QUANTITIES[limit.quantity].from_baseline
         }
         outlooks = [o for o in found.outlooks if (o.quantity, o.side) in relative]
         step = news.close(step, groundless(asset.alerts, saved.alerts, outlooks), "baseline_reset", now)

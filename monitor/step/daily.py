@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.alerts import wording
 from monitor.alerts.alert import BALANCE, Finding
 from monitor.alerts.loop import STICTION_LIMIT, Loop, health_words
+from monitor.base.quantities import given_by
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.forecast.records import Limit
@@ -113,9 +114,8 @@ def _health_report(asset: Asset, state: HealthState, described: bool) -> Report:
 
 
 _NO_MODE = ("it has no `mode` tag", "its mode is not known; if that is a code, name it in `mode.manual`")
-_LIMITED = ("at_stop", "in_manual", "frozen", "cycle_amplitude", "travel", "reversals", "error_spread")
 DAILY = (
-    DailyMethod(BALANCE, "balance", ("effort", "residual"), _balance_report, balance_words.STATUSES),
-    DailyMethod("valve", "valve", ("stiction",), _valve_report, REASONS),
-    DailyMethod("health", "health", _LIMITED, _health_report, {"off": REASONS["off"]}, wears=False),
+    DailyMethod(BALANCE, "balance", given_by("balance"), _balance_report, balance_words.STATUSES),
+    DailyMethod("valve", "valve", given_by("valve"), _valve_report, REASONS),
+    DailyMethod("health", "health", given_by("health"), _health_report, {"off": REASONS["off"]}, wears=False),
 )

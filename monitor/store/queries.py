@@ -12,6 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, Integer, Row, Select, case, column, func, or_, select, table
 
 from monitor.alerts.alert import NOTES, Alert
+from monitor.base.quantities import given_by
 from monitor.forecast.records import Outlook, Repair
 from monitor.identify.tracking import Estimates
 from monitor.step.baseline import Baseline
@@ -36,7 +37,7 @@ _SHOWN = {
 }
 _TIMES_AT_ONCE = 500
 _A_DAY = timedelta(days=1)
-DAILY = tuple(f"{name}{error}" for name in ("effort", "residual", "stiction") for error in ("", "_se"))
+DAILY = tuple(f"{name}{error}" for name in given_by("balance", "valve") for error in ("", "_se"))
 LOOP_COLUMNS = ("asset", "time", *tables.LOOP, "balance_status", "stiction_status", "baseline_number")
 _PRIVATE = ("id", "name", "edits", "generation", "forecast_as_of", "formerly")
 _ASSET_STATUS = table(
