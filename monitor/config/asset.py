@@ -55,6 +55,7 @@ class Asset(Table):
     mode: Mode | None = None
     batch: Batch | None = None
     formerly: str | None = Field(default=None, min_length=1)
+    sisters: str | None = Field(default=None, min_length=1)
     description: str = ""
     area: Label | None = None
     equipment: Label | None = None
