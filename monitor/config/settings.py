@@ -18,6 +18,7 @@ from monitor.config.file_source import FileSettings
 from monitor.config.notify import Addresses, Email, Heartbeat, Webhook
 from monitor.config.results_database import DatabaseUrl
 from monitor.config.server_sources import IgnitionSettings, OpcUaSettings, PiWebApiSettings, SqlSettings
+from monitor.config.web import Web
 
 SourceSettings = Annotated[
     FileSettings | SqlSettings | IgnitionSettings | OpcUaSettings | PiWebApiSettings,
@@ -63,6 +64,7 @@ class Settings(Table):
     webhook: Webhook | None = None
     heartbeat: Heartbeat | None = None
     report: Report | None = None
+    web: Web = Web()
     parallel: Parallel = Parallel()
     areas: dict[Label, Area] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)

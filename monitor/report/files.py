@@ -33,6 +33,11 @@ def page_url(base_url: str, asset: str | None = None) -> str:
     return f"{base}/{INDEX if asset is None else page_path(asset)}"
 
 
+def incident_url(url: str, incident: int) -> str:
+    """The address of an incident's page in the web application at `url`."""
+    return f"{url.removesuffix('/')}/incidents/{incident}"
+
+
 def replace(path: Path, content: bytes) -> None:
     """Write a file in one step: a reader gets the old one or the new."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")

@@ -76,8 +76,14 @@ class Store:
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[Connection]:
-        """All or nothing. A failure of the database is a StoreError, and a lost connection is made again."""
+        """All or nothing. A failure of the database is a StoreError, and a lost connection is made again.
+
+        One that is begun inside another is part of that one.
+        """
         with self._turn:
+            if self._connection is not None and self._connection.in_transaction():
+                yield self._connection
+                return
             try:
                 connection = self._live()
                 with connection.begin():
