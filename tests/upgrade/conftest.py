@@ -14,10 +14,10 @@ from tests.mail_server import MailServer
 from tests.upgrade import works
 
 
-def thaw(folder, url):
+def thaw(folder, url, release):
     """Gives the database the released schema, and the frozen rows."""
     frozen = folder / "monitor.db"
-    frozen.write_bytes(lzma.decompress((Path(__file__).parent / "released.db.xz").read_bytes()))
+    frozen.write_bytes(lzma.decompress((Path(__file__).parent / f"{release}.db.xz").read_bytes()))
     if url == f"sqlite:///{frozen}":
         return
     with (
@@ -25,7 +25,7 @@ def thaw(folder, url):
         store.transaction(write=True) as target,
         closing(sqlite3.connect(frozen)) as old,
     ):
-        command.upgrade(alembic_config(target), "0001")
+        command.upgrade(alembic_config(target), works.RELEASES[release])
         schema = sqlalchemy.MetaData()
         schema.reflect(target)
         for table in schema.sorted_tables:
@@ -53,14 +53,19 @@ def post():
         yield server
 
 
+@pytest.fixture(params=works.RELEASES)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def released(tmp_path, monkeypatch, post, new_database):
+def released(release, tmp_path, monkeypatch, post, new_database):
     """released(kind) puts the frozen site in the working folder, and gives its database's URL."""
 
     def make(kind="sqlite"):
         url = f"sqlite:///{tmp_path / 'monitor.db'}" if kind == "sqlite" else new_database(kind)
-        works.write(tmp_path, url.replace("\\", "/"), post.port)
-        thaw(tmp_path, url)
+        works.write(tmp_path, release, url.replace("\\", "/"), post.port)
+        thaw(tmp_path, url, release)
         monkeypatch.chdir(tmp_path)
         return url
 

@@ -1,7 +1,7 @@
-"""Makes released.db.xz and released.txt. They are made once, by the release that they stand for:
+"""Makes COMMIT.db.xz and COMMIT.txt. They are made once, by the release that they stand for:
 
-git worktree add ../released 7db274f
-PYTHONPATH=../released python tests/upgrade/freeze.py
+git worktree add ../released 8ae96b1
+PYTHONPATH=../released python tests/upgrade/freeze.py 8ae96b1
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import io
 import lzma
 import os
 import sqlite3
+import sys
 import tempfile
 from pathlib import Path
 from unittest.mock import patch
@@ -39,24 +40,24 @@ def scan(*days):
         run("scan", "--until", works.day(day).isoformat())
 
 
-def freeze():
-    works.write(Path.cwd())
-    with patch("monitor.scan.deliver", accept_all):
+def freeze(release):
+    works.write(Path.cwd(), release)
+    with patch("monitor.runtime.scan.deliver", accept_all):
         scan(10, 20, works.REPAIRED_ON)
         run("maintenance", "repaired", "--at", works.day(works.REPAIRED_ON).isoformat(), "--note", "Cleaned.")
         scan(30)
     run("ack", "acknowledged")
     run("shelve", "shelved", "--until", "2099-01-01")
-    with patch("monitor.scan.deliver", return_value=[]):  # so that the last mail waits
+    with patch("monitor.runtime.scan.deliver", return_value=[]):  # so that the last mail waits
         scan(works.FROZEN_ON)
         with contextlib.closing(sqlite3.connect("monitor.db")) as connection:
             connection.execute("vacuum into 'frozen.db'")
-        (HERE / "released.db.xz").write_bytes(lzma.compress(Path("frozen.db").read_bytes()))
-        (HERE / "released.txt").write_text(
-            "\n".join(sorted(interface.describe(run))) + "\n", encoding="utf-8"
+        (HERE / f"{release}.db.xz").write_bytes(lzma.compress(Path("frozen.db").read_bytes()))
+        (HERE / f"{release}.txt").write_text(
+            "\n".join(sorted(interface.describe(run, release))) + "\n", encoding="utf-8"
         )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        freeze()
+        freeze(sys.argv[1])

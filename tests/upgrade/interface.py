@@ -30,13 +30,20 @@ PRINTING_JSON = (
     "inspect export.csv",
     "identify export.csv --input OP --output CLEANED",
 )
+SINCE_8AE96B1 = (
+    "status fouling",
+    "history fouling --daily",
+    "baseline fouling",
+    "baseline fouling --from 2025-01-02 --to 2025-01-18",
+    "tune acknowledged",
+)
 _FREE_KEYS = ("model", "bad_values")  # their keys are wording or data, not names
 
 
-def describe(run):
+def describe(run, release):
     """Run in the frozen site's folder, which it changes. `run(*arguments)` gives a command's output."""
     lines = {*_commands(), *_keys(Settings, "key "), *_views(), *_api()}
-    for command in PRINTING_JSON:
+    for command in SINCE_8AE96B1 * (release != "7db274f") + PRINTING_JSON:
         lines.update(_fields(json.loads(run(*command.split(), "--json")), f"json {command}: "))
     return lines
 

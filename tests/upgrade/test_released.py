@@ -1,4 +1,4 @@
-"""What the first release stored and offered, against this one. See freeze.py."""
+"""What each release stored and offered, against this one. See freeze.py."""
 
 import json
 from pathlib import Path
@@ -39,10 +39,10 @@ def test_a_released_database_is_upgraded_whole_and_scanned_on(
     url = released(kind)
     before, worn = {view: sql(url, f"select * from {view}_history") for view in KEPT}, wear(url)
     still_open = {row["asset"]: row for row in before["alert"] if row["resolved_at"] is None}
-    assert set(still_open) == set(WORN)
+    assert set(still_open) - {"fouling", "unplugged"} == set(WORN)
     assert still_open["acknowledged"]["acknowledged_at"]
     assert still_open["shelved"]["shelved_until"]
-    (waiting,) = sql(url, "select * from delivery_history where status = 'pending'")
+    waiting = sql(url, "select * from delivery_history where status = 'pending'")
     deliveries = len(sql(url, "select * from delivery_history"))
     assert sql(url, "select s.condition from asset_status s where asset = 'new'") == [
         {"condition": "commissioning"}
@@ -55,18 +55,21 @@ def test_a_released_database_is_upgraded_whole_and_scanned_on(
         after = {tuple(row[name] for name in names) for row in sql(url, f"select * from {view}_history")}
         assert {tuple(row[name] for name in names) for row in rows} <= after, view
     assert len(sql(url, "select * from delivery_history where asset <> 'new'")) == deliveries
-    assert [mail.message["Subject"].split(":")[0] for mail in post.mails][:1] == [waiting["asset"]]
+    text = post.mails[0].message.get_body(("plain",)).get_content()
+    assert waiting
+    assert all(row["asset"] in text for row in waiting)
     grown = works.slowing(works.FROZEN_ON + 3) / works.slowing(works.FROZEN_ON)
     now = wear(url)
     for name in WORN:
         assert now[name] == pytest.approx(worn[name] * grown, rel=0.025), name
     assert now["repaired"] == pytest.approx(1, abs=0.03)
     latest = sql(url, "select asset, max(value_time) as seen from forecast_history group by asset")
-    assert all(utc(row["seen"]) > works.day(works.FROZEN_ON + 2) for row in latest if row["asset"] != "new")
+    seen = {row["asset"]: row["seen"] for row in latest}
+    assert all(utc(seen[name]) > works.day(works.FROZEN_ON + 2) for name in (*WORN, "repaired"))
     baselines = sql(
         url, "select * from baseline_history where quantity = 'time_constant' and replaced_at is null"
     )
-    levels = {row["asset"]: row["value"] for row in baselines if row["asset"] != "new"}
+    levels = {row["asset"]: row["value"] for row in baselines if row["asset"] in (*WORN, "repaired")}
     assert levels == pytest.approx(dict.fromkeys((*WORN, "repaired"), works.TIME_CONSTANT), rel=0.05)
     batches = [row["batch"] for row in sql(url, "select batch from batch_history order by time")]
     assert batches == list(range(1, len(batches) + 1))
@@ -85,12 +88,13 @@ def test_a_released_state_that_is_damaged_before_its_first_scan_keeps_its_wear(r
     worn = wear(url)
     sql(url, "update monitor_states set state = x'00'")
     result = scan(load(Path("monitor.toml")), works.day(works.FROZEN_ON + 0.5))
-    assert (result.failures, len(result.problems), result.alerts) == ({}, 5, [])
+    assert (result.failures, len(result.problems), result.alerts) == ({}, result.assets, [])
     assert {name: wear(url)[name] for name in worn} == pytest.approx(worn, rel=0.04)
     batches = [row["batch"] for row in sql(url, "select batch from batch_history order by time")]
     assert batches == list(range(1, len(batches) + 1))
 
 
+@pytest.mark.parametrize("release", ["7db274f"])
 def test_a_released_alert_of_instability_is_known_for_one(released):
     url = released()
     words = "The response grows instead of settling: the plant has become unstable."
@@ -99,10 +103,10 @@ def test_a_released_alert_of_instability_is_known_for_one(released):
     assert sql(url, "select id from monitor_alerts where unstable") == [{"id": 1}]
 
 
-def test_the_released_interface_is_still_there(released, monitor):
+def test_the_released_interface_is_still_there(release, released, monitor):
     open_store(released()).close()
-    pinned = set((Path(__file__).parent / "released.txt").read_text(encoding="utf-8").splitlines())
-    assert sorted(pinned - interface.describe(lambda *arguments: monitor(*arguments).stdout)) == []
+    pinned = set((Path(__file__).parent / f"{release}.txt").read_text(encoding="utf-8").splitlines())
+    assert sorted(pinned - interface.describe(lambda *arguments: monitor(*arguments).stdout, release)) == []
 
 
 def test_a_released_asset_has_its_balance_from_the_next_scan_on(released):
@@ -110,3 +114,18 @@ def test_a_released_asset_has_its_balance_from_the_next_scan_on(released):
     scan_on(2)
     known = sql(url, "select asset from loop_history where effort is not null and residual is not null")
     assert {day["asset"] for day in known} >= {"acknowledged", "shelved", "repaired"}
+
+
+@pytest.mark.parametrize("release", ["8ae96b1"])
+def test_a_released_loop_keeps_its_daily_rows_its_baseline_and_its_faults(released):
+    url = released()
+    days = sql(url, "select asset, time, effort, residual from loop_history order by time, asset")
+    scan_on(1, 8)
+    after = sql(url, "select asset, time, effort, residual from loop_history order by time, asset")
+    assert after[: len(days)] == days
+    effort = sql(url, "select * from forecast_history where asset = 'fouling' order by as_of")[-1]
+    true = works.fouling(works.FROZEN_ON + 7.5)
+    assert effort["value"] / effort["baseline"] == pytest.approx(true, rel=0.03)
+    still_open = sql(url, "select * from alert_history where resolved_at is null")
+    kinds = {row["asset"]: row["kind"] for row in still_open if utc(row["raised_at"]) <= works.day(40)}
+    assert (kinds["fouling"], kinds["unplugged"]) == ("exceeded", "data")

@@ -1,4 +1,4 @@
-"""The simulated site behind the frozen database. It uses nothing of the package, so it suits any release."""
+"""The simulated site behind the frozen databases. It uses nothing of the package, so it suits any release."""
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,23 @@ batch.tag = "BATCH"
 model.phases = 1
 limits.time_constant.max = "+45%"
 """
+LOOPS = """[sources.loops]
+type = "file"
+path = "loops.csv"
+[assets.fouling]
+source = "loops"
+input = "VALVE"
+output = "PV"
+setpoint = "SP"
+disturbances = ["FEED"]
+forecast.group = "coolers"
+limits.effort.max = "+20%"
+[assets.unplugged]
+source = "loops"
+input = "VALVE"
+output = "UNPLUGGED"
+"""
+RELEASES = {"7db274f": "0001", "8ae96b1": "0004"}  # each with its schema
 
 
 def day(number):
@@ -50,7 +67,25 @@ def slowing(days):
     return 1 + 0.02 * np.maximum(days - 10, 0)
 
 
-def write(folder, database="sqlite:///monitor.db", port=25):
+def fouling(days):
+    """The loop's effort over its first value: steady for twenty days, then 1.5% more a day."""
+    return 1 + 0.015 * np.maximum(days - 20, 0)
+
+
+def _loops(rng, days):
+    """A loop under PI control at one setpoint, and a copy of its measurement that ends on day 30."""
+    feed = 50 + 5 * np.sin(2 * np.pi * days / 1.7) + rng.normal(0, 0.2, len(days))
+    valve, output, state, integral = np.zeros(len(days)), np.zeros(len(days)), 80.0, 40.0
+    for k, lost in enumerate(fouling(days)):
+        output[k] = state + rng.normal(0, 0.05)
+        integral += 0.05 * (80 - output[k])
+        valve[k] = integral + 0.3 * (80 - output[k])
+        state += (1 - np.exp(-STEP / TIME_CONSTANT)) * (GAIN * valve[k] / lost - (feed[k] - 50) - state)
+    columns = {"VALVE": valve, "PV": output, "SP": 80.0, "FEED": feed}
+    return pd.DataFrame(columns | {"UNPLUGGED": np.where(days < 30, output, np.nan)}).round(3)
+
+
+def write(folder, release, database="sqlite:///monitor.db", port=25):
     rng = np.random.RandomState(1)  # unlike a Generator, its stream never changes
     days = np.arange(DAYS * A_DAY) / A_DAY
     moves = np.repeat(rng.normal(0, 3, len(days) // 16), 16)
@@ -62,4 +97,8 @@ def write(folder, database="sqlite:///monitor.db", port=25):
         table[tag] = 80 + response + rng.normal(0, 0.05, len(days))
     table["BATCH"] = 1 + np.arange(len(days)) // 72
     table.round({"OP": 3, "WORN": 3, "CLEANED": 3}).to_csv(folder / "export.csv", index=False)
-    (folder / "monitor.toml").write_text(CONFIG.format(database=database, port=port), encoding="utf-8")
+    config = CONFIG.format(database=database, port=port)
+    if release != "7db274f":
+        _loops(rng, days).set_index(table.time).to_csv(folder / "loops.csv")
+        config += LOOPS
+    (folder / "monitor.toml").write_text(config, encoding="utf-8")
