@@ -17,7 +17,7 @@ from monitor.historian.frames import samples_from_frame
 from monitor.runtime.scan import scan
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
-PAGE = Path(__file__).parents[2] / "docs" / "python.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/python.md"
 TAGS = {"input": "u", "output": "y"}
 
 

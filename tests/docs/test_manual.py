@@ -12,7 +12,7 @@ from monitor.config.load import load
 from monitor.config.settings import Settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -39,13 +39,13 @@ def test_the_commands_and_flags_that_a_page_shows_exist(page):
 
 def test_the_readme_lists_every_page_and_its_configuration_loads(tmp_path):
     readme = PAGES[0].read_text("utf-8")
-    assert all(f"(docs/{page.name})" in readme for page in PAGES[1:])
+    assert all(f"({page.relative_to(ROOT).as_posix()})" in readme for page in PAGES[1:])
     (tmp_path / "monitor.toml").write_text(re.search(r"```toml\n(.*?)```", readme, re.S)[1])
     assert load(tmp_path / "monitor.toml").assets["HX-101"].bounds[0].value == 1500
 
 
 def test_every_command_and_key_is_in_the_reference():
-    commands, keys = (prose(ROOT / "docs" / name) for name in ("commands.md", "configuration.md"))
+    commands, keys = (prose(ROOT / "docs/reference" / name) for name in ("commands.md", "configuration.md"))
     assert [name for name in COMMANDS if not re.search(rf"`(monitor )?{name}\b", commands)] == []
     fields = [*Settings.model_fields, *Asset.model_fields]
     assert [key for key in fields if not re.search(rf"`\[?{key}\b", keys)] == []

@@ -145,7 +145,7 @@ def database(request, new_database):
 
 def test_each_recipe_gives_the_known_answer(database):
     kind, run = database
-    recipes = list(queries(ROOT / "docs" / "sql.md", kind))
+    recipes = list(queries(ROOT / "docs/reference/database.md", kind))[1:]  # the first is in the opening
     assert [heading for heading, _ in recipes] == list(EXPECTED)
     for heading, query in recipes:
         expected = EXPECTED[heading][kind] if isinstance(EXPECTED[heading], dict) else EXPECTED[heading]

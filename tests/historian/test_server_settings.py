@@ -64,7 +64,7 @@ def test_a_password_in_a_url_or_its_options_is_never_shown():
 
 
 def test_every_example_in_the_manual_is_valid_and_every_key_is_described():
-    page = (Path(__file__).parents[2] / "docs" / "historians.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/historians.md").read_text(encoding="utf-8")
     examples = [
         tomllib.loads(block)["sources"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     ]

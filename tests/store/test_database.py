@@ -59,7 +59,7 @@ def test_the_migrations_match_the_models(store):
 def test_the_manual_names_every_column_and_its_queries_run(store, database_url):
     step(store, estimates=rows())
     raise_alert(store)
-    manual = (DOCS / "database.md").read_text(encoding="utf-8")
+    manual = (DOCS / "reference/database.md").read_text(encoding="utf-8").partition("\n## SQL recipes")[0]
     with store.transaction() as connection:
         for view in tables.VIEWS:
             columns = connection.exec_driver_sql(f"select * from {view}").keys()
@@ -248,7 +248,7 @@ def new_user(url, statements):
 
 @ON_SERVERS
 def test_the_manuals_read_only_user_can_read_the_views_and_nothing_else(kind, new_database, monkeypatch):
-    url, manual = new_database(kind), (DOCS / "operations.md").read_text(encoding="utf-8")
+    url, manual = new_database(kind), (DOCS / "guide/running.md").read_text(encoding="utf-8")
     with open_store(url) as store:
         step(store, estimates=rows())
     statements = re.search(rf"(?is)```sql\n-- {kind}\n(.*?)```", manual)[1]

@@ -1,1 +1,1 @@
-"""The default method, a recursive prediction-error method. Its equations are in docs/estimator.md."""
+"""The default method, a recursive prediction-error method. Its equations are in docs/methods/dynamics.md."""
