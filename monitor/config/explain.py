@@ -6,7 +6,7 @@ import dataclasses
 import json
 import re
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -28,14 +28,22 @@ def key_path(location: Location) -> str:
     )
 
 
-def explain(error: ValidationError, own: Any, defaults: dict[str, Any]) -> list[str]:
-    """A line for each problem. `own` is the assets as written, before they inherited the `defaults`."""
+def explain(
+    error: ValidationError, own: Any, defaults: dict[str, Any], machines: Mapping[str, str] | None = None
+) -> list[str]:
+    """A line for each problem, under the key as it was written.
+
+    `own` is the assets' tables before they inherited the `defaults`. `machines` gives each part's machine.
+    """
     lines: dict[str, None] = {}
     meant = set()  # keys that are missing only because they were misspelt
     for found in sorted(error.errors(), key=lambda found: found["type"] == "missing"):
         location, keys = _locate(found["loc"])
+        of_asset = location[:1] == ["assets"] and len(location) > 1
+        if of_asset and machines and not _has(own, location[1:]):
+            location[1] = machines.get(str(location[1]), location[1])
         if found["type"] in _UNKNOWN_KEY:
-            keys += ["defaults"] * (len(location) == 1)
+            keys += ["defaults"] * (len(location) == 1) + ["outputs"] * (of_asset and len(location) == 3)
             hint = suggestion(str(location[-1]), keys)
             meant |= {(*location[:-1], key) for key in keys if f"'{key}'?" in hint}
             if len(location) > 1 and location[-1] in Settings.model_fields and "?" not in hint:
@@ -50,7 +58,7 @@ def explain(error: ValidationError, own: Any, defaults: dict[str, Any]) -> list[
         if found["type"].startswith("union_tag"):
             location.append(found["ctx"]["discriminator"].strip("'"))
         inherited = _has(defaults, location[2:]) and not _has(own, location[1:])
-        if location[:1] == ["assets"] and len(location) > 2 and inherited:
+        if of_asset and len(location) > 2 and inherited:
             location = ["defaults", *location[2:]]
         lines[f"{key_path(location)}: {message}"] = None
     return list(lines)

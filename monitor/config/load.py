@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from monitor.base.errors import UsageError, suggestion
 from monitor.config.explain import explain, key_path
+from monitor.config.machines import expand
 from monitor.config.settings import Settings
 
 _LONGEST_NAME = 200
@@ -43,13 +44,14 @@ def load(path: Path, *, database: str | None = None) -> Settings:
     if not isinstance(defaults, dict):
         raise ConfigError(path, ["defaults: must be a table, opened by the line [defaults]."])
     own = table.get("assets")
+    expanded = expand(own if isinstance(own, dict) else {}, defaults)
     if isinstance(own, dict):
-        table["assets"] = {name: _inherit(defaults, asset) for name, asset in own.items()}
-    problems = _name_problems(table)
+        table["assets"] = expanded.assets
+    problems = expanded.problems + _name_problems(table, expanded.machines)
     try:
         settings = Settings.model_validate(table, context={"folder": path.resolve().parent})
     except ValidationError as error:
-        raise ConfigError(path, explain(error, own, defaults) + problems) from None
+        raise ConfigError(path, explain(error, own, defaults, expanded.machines) + problems) from None
     if problems:
         raise ConfigError(path, problems)
     if database is None:
@@ -61,18 +63,7 @@ def load(path: Path, *, database: str | None = None) -> Settings:
     return settings.model_copy(update={"database": other})
 
 
-def _inherit(defaults: Any, own: Any) -> Any:
-    """`own` over `defaults`, table by table. Choosing another method drops the default one's keys."""
-    if not (isinstance(defaults, dict) and isinstance(own, dict)):
-        return own
-    if "method" in own and own["method"] != defaults.get("method", "auto"):
-        return own
-    if "batch" in own and isinstance(model := defaults.get("model"), dict) and model.get("method") != "batch":
-        defaults = {key: value for key, value in defaults.items() if key != "model"}
-    return {**defaults, **{key: _inherit(defaults.get(key), value) for key, value in own.items()}}
-
-
-def _name_problems(table: dict[str, Any]) -> list[str]:
+def _name_problems(table: dict[str, Any], machines: dict[str, str]) -> list[str]:
     sources, assets = table.get("sources", {}), table.get("assets", {})
     if not (isinstance(sources, dict) and isinstance(assets, dict)):
         return []
@@ -86,8 +77,11 @@ def _name_problems(table: dict[str, Any]) -> list[str]:
         source = asset.get("source") if isinstance(asset, dict) else None
         if isinstance(source, str) and source not in sources:
             hint = suggestion(source, sources) if sources else f"Add a [sources.{source}] table."
-            problems.append(f"{key_path(('assets', name, 'source'))}: there is no source '{source}'. {hint}")
-    return problems + _rename_problems(assets) + _link_problems(assets, table.get("areas"))
+            key = key_path(("assets", machines.get(name, name), "source"))
+            problems.append(f"{key}: there is no source '{source}'. {hint}")
+    return (
+        list(dict.fromkeys(problems)) + _rename_problems(assets) + _link_problems(assets, table.get("areas"))
+    )
 
 
 def _link_problems(assets: dict[str, Any], areas: Any) -> list[str]:
