@@ -32,6 +32,22 @@ class Diagnosis:
 
     parts: tuple[str, ...]
     evidence: tuple[str, ...]  # sentences
+    source: str | None = None  # the asset to look at; None if the data cannot tell
+
+    @property
+    def part(self) -> str | None:
+        """The likeliest part."""
+        return self.parts[0] if self.parts else None
+
+    @property
+    def reason(self) -> str:
+        """What is wrong, in one sentence."""
+        return self.verdict
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """What to do, in short sentences. The first leads."""
+        return tuple(_CHECKS[part] for part in self.parts)
 
     @property
     def verdict(self) -> str:
