@@ -17,7 +17,7 @@ from monitor.base.types import State
 from monitor.forecast.history import compacted, conformed
 from monitor.step.state import AssetState, TrackerState
 
-VERSION = 3
+VERSION = 4
 
 _COLUMNS_1 = """first last clock_first clock_last weight count at batch operating_point daily_cos daily_sin
     weekly_cos weekly_sin gain gain_se ramp ramp_se time_constant time_constant_se dominant_pole
@@ -120,4 +120,19 @@ def _from_2(old: State) -> State:
     return {**old, "version": 3, "asset": {**old["asset"], "trackers": trackers}}
 
 
-_UPGRADES: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}
+def _auto_from_3(inner: State) -> State:
+    """Commissioning did not yet test whether new data could change its verdict."""
+    gathering = inner["gathering"] and {**inner["gathering"], "wanted_signal": 0.0, "overdue": 0}
+    return {**inner, "gathering": gathering}
+
+
+def _from_3(old: State) -> State:
+    """Each step converts one part of the asset's state."""
+    asset, trackers = dict(old["asset"]), dict(old["asset"]["trackers"])
+    dynamics = trackers.get("dynamics")
+    if dynamics and dynamics["version"] == 3 and "gathering" in (dynamics["inner"] or {}):
+        trackers["dynamics"] = {**dynamics, "inner": _auto_from_3(dynamics["inner"])}
+    return {**old, "version": 4, "asset": {**asset, "trackers": trackers}}
+
+
+_UPGRADES: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3}

@@ -12,7 +12,7 @@ import numpy as np
 from monitor.base.units import HOUR, SECOND
 from monitor.identify.auto import rows as tabulate
 from monitor.identify.auto import running
-from monitor.identify.auto.commissioning.attempt import attempt, attempt_coarse
+from monitor.identify.auto.commissioning.attempt import attempt_coarse, first_attempt
 from monitor.identify.auto.commissioning.commission import Task, first_factor
 from monitor.identify.auto.commissioning.gather import Gathering, new_gathering
 from monitor.identify.auto.core.series import INPUT
@@ -113,7 +113,7 @@ def _look(options: AutoOptions, state: AutoState, gathering: Gathering, samples:
     """Commission, or review the model in use, if the data gathered allows."""
     now, task = state.running, Task(options, samples.sample_time)
     if now is None:
-        found = attempt(gathering, task) if gathering.worth_a_fit() else None
+        found = first_attempt(gathering, task) if gathering.worth_a_fit() else None
         if found := found or attempt_coarse(gathering, task):
             state.running, state.gathering, state.edition = running.start(found, state.timing, None), None, 1
     elif _spoilt(gathering, now):

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.accuracy_plants import KINDS, START, record
-from monitor.identify.auto.commissioning import gather
+from monitor.identify.auto.commissioning import attempt, gather
 from monitor.identify.auto.options import AutoOptions
 from monitor.identify.tracking import Samples
 from tests.identify.auto.runs import USUAL, simulate, track
@@ -178,3 +178,27 @@ def test_a_stuck_input_tag_is_not_taken_for_instability():
         samples, _ = record(USUAL.but(damping=0.25, slow=16.0, noise=0.005, wander=0.001, every=40.0), seed)
         samples.inputs[0, 7000:] = samples.inputs[0, 7000]
         assert "unstable" not in track(samples).rows.status
+
+
+def restless_record(gains, seed=0):
+    """Ten-minute samples of an input that never rests, and a lag of six samples with these gains."""
+    rng = np.random.default_rng(seed)
+    inputs = lfilter([1], [1, -0.9], rng.normal(size=len(gains)))
+    output = lfilter([0, 0, 0.15], [1, -0.85], gains * inputs) + np.cumsum(rng.normal(0, 0.2, len(gains)))
+    return Samples(0, 600 * 10**9, output, inputs[None])
+
+
+def test_like_data_is_not_fitted_again_and_again(monkeypatch):
+    sizes, commission = [], attempt.commission
+    monkeypatch.setattr(
+        attempt, "commission", lambda s, t, f: sizes.append((len(s.at), f)) or commission(s, t, f)
+    )
+    run = track(restless_record(np.zeros(100_000)))
+    assert run.rows.status[-1] == "no_response"
+    assert 1 <= sum(size >= gather.TELLING and factor == 1 for size, factor in sizes) <= 3
+
+
+def test_a_response_that_appears_late_is_found_though_the_input_moves_as_ever():
+    run = track(restless_record(np.repeat([0.0, 2.0], [16_000, 24_000])))
+    assert run.rows.status[-1] == "ok"
+    assert run.rows["gain"][-1] == pytest.approx(2.0, rel=0.05)

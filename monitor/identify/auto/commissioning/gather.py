@@ -74,6 +74,8 @@ class Gathering:
     answered: bool = False  # a fit has seen the response, so the fine buffer is long enough
     after_change: bool = False  # it began with a sudden change, and holds nothing from before that
     status: str = "commissioning"  # what the last fit found in the way
+    wanted_signal: float = 0.0  # the signal-to-noise ratio without which a fit would only fail again,
+    overdue: int = 0  # and the time after which one is tried all the same
 
     @property
     def full(self) -> bool:
@@ -113,7 +115,8 @@ class Gathering:
             worth |= not moves.set_by_steps(recent) or (
                 self.samples >= TELLING and self.jumps == self.tried_jumps
             )
-        worth |= self.full and 0 < _LIVELIER * self.liveliest < size
+        if self.full and 0 < _LIVELIER * self.liveliest < size:
+            worth, self.wanted_signal = True, 0.0
         self.liveliest = max(size, self.liveliest) if worth or self.liveliest else 0.0
         return worth
 

@@ -45,6 +45,20 @@ def starts(series: Series, delay: float | None, shortest: int, sign: float = 0.0
     The best explains most of the prefiltered output. All dead times are tried at once by FFT. `sign` is
     that of the gain, or 0 if it is not known.
     """
+    return [model for smooth in (False, True) for _, model in _search(series, delay, shortest, sign, smooth)]
+
+
+def signal_to_noise(series: Series) -> float:
+    """n·R²/(1 - R²) of the best simple response: about the square of its gain over that gain's error."""
+    with np.errstate(all="ignore"):
+        share = max((score for score, _ in _search(series, None, 0, 0.0, smooth=False)), default=0.0)
+    return len(series.at) * share / max(1 - share, 1e-9)
+
+
+def _search(
+    series: Series, delay: float | None, shortest: int, sign: float, smooth: bool
+) -> list[tuple[float, Model]]:
+    """The two `starts` of one prefilter, each with the share of the output that it explains."""
     changes = np.nan_to_num(changes_of(series))
     dy, du = changes[OUTPUT], changes[INPUT]
     if len(series.signals) > INPUT + 1:  # what the disturbances do at once, or nearly
@@ -64,26 +78,22 @@ def starts(series: Series, delay: float | None, shortest: int, sign: float = 0.0
         np.zeros(PLANT + TERMS * (len(series.signals) - INPUT - 1)), white=variance / 4, wander=variance / 2
     )
 
-    found: dict[tuple[bool, bool], tuple[float, Model]] = {}
-    for smooth in (False, True):
-        for lag, inertia, response in _shapes(len(du), back):
-            pace = max(lag, inertia**0.5)
-            weight = np.abs(1 - (np.exp(-1 / (pace + 1)) if smooth else _PREFILTER_POLE) * back) ** -2
-            answer = response * moves
-            energy = (weight * np.abs(answer) ** 2).sum() + 1e-300
-            overlap = np.fft.irfft(weight * output * answer.conj(), size)[delays % size] * size / 2
-            scores = thrift * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
-            scores *= overlap * sign >= 0
-            best = int(np.argmax(scores))
-            if scores[best] >= found.get((smooth, inertia > 0), (0.0,))[0]:
-                values = {GAIN: overlap[best] / energy, LAG: lag, INERTIA: inertia}
-                values[DELAY] = delays[best] if delay is None else delay
-                noise = {"white": variance / 2, "wander": variance / (pace + 1) ** 2} if smooth else {}
-                found[smooth, inertia > 0] = (
-                    scores[best],
-                    blank.but(order=1 + (inertia > 0), **noise).at(values),
-                )
-    return [model for _, model in found.values()]
+    found: dict[bool, tuple[float, Model]] = {}
+    for lag, inertia, response in _shapes(len(du), back):
+        pace = max(lag, inertia**0.5)
+        weight = np.abs(1 - (np.exp(-1 / (pace + 1)) if smooth else _PREFILTER_POLE) * back) ** -2
+        answer = response * moves
+        energy = (weight * np.abs(answer) ** 2).sum() + 1e-300
+        overlap = np.fft.irfft(weight * output * answer.conj(), size)[delays % size] * size / 2
+        scores = thrift * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
+        scores *= overlap * sign >= 0
+        best = int(np.argmax(scores))
+        if scores[best] >= found.get(inertia > 0, (0.0,))[0]:
+            values = {GAIN: overlap[best] / energy, LAG: lag, INERTIA: inertia}
+            values[DELAY] = delays[best] if delay is None else delay
+            noise = {"white": variance / 2, "wander": variance / (pace + 1) ** 2} if smooth else {}
+            found[inertia > 0] = float(scores[best]), blank.but(order=1 + (inertia > 0), **noise).at(values)
+    return list(found.values())
 
 
 def _shapes(count: int, back: np.ndarray) -> list[tuple[float, float, np.ndarray]]:
