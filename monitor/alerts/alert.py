@@ -44,6 +44,10 @@ class Alert:
     acknowledged_at: datetime | None = None  # set by people, as is shelved_until
     shelved_until: datetime | None = None
     unstable: bool = False  # it rests on the plant being seen unstable, and not on a limit
+    since: datetime | None = None  # when the change behind it began, as estimated
+    size: float | None = None  # how far a `changed` quantity has moved; twice as far is news again
+    shared: str | None = None  # what other assets' alerts may have in common: `tag:NAME`, `source`, `sisters`
+    action: str | None = None  # what to do about a `data` alert
 
     @property
     def key(self) -> tuple[str, str, str, str, datetime]:

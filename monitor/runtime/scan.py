@@ -128,6 +128,7 @@ def _opened(
     ):
         follow_renames(store, settings)
         assets.register(store, list(settings.assets))
+        assets.place(store, settings.assets)
         yield _Run(settings, store, workers, key, progress or (lambda _: None), stop or threading.Event())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from sqlalchemy.exc import DataError, IntegrityError
 from monitor.base.errors import MonitorError, UsageError
 from monitor.base.types import State
 from monitor.base.units import from_ns
+from monitor.config.asset import Asset
 from monitor.config.engines import explain
 from monitor.step import upgrades
 from monitor.step.outcome import Outcome, Saved, Summary
@@ -105,6 +106,16 @@ def register(store: Store, names: Iterable[str]) -> None:
         for name in wanted:
             if name not in stored:
                 _add(connection, name)
+
+
+def place(store: Store, configured: Mapping[str, Asset]) -> None:
+    """Record the area, equipment and criticality of assets that are registered."""
+    keys = ("area", "equipment", "criticality")
+    with store.transaction(write=True) as connection:
+        for row in connection.execute(select(_assets.id, _assets.name, *_assets[keys])).all():
+            wanted = {key: getattr(configured.get(row.name, row), key) for key in keys}
+            if wanted != {key: getattr(row, key) for key in keys}:
+                connection.execute(SET_ASSET, {"asset": row.id, **wanted})
 
 
 def take_over(store: Store, name: str, formerly: str) -> bool:

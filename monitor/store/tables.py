@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from monitor.store.columns import Blob, Moment, Number, Prose
 
-SCHEMA_VERSION = "0004"  # the newest migration
+SCHEMA_VERSION = "0005"  # the newest migration
 PREFIX = "monitor_"
 VERSION_TABLE = "monitor_version"
 VIEWS = (
@@ -40,6 +40,7 @@ VIEWS = (
             "baseline",
             "loop",
             "warning",
+            "incident",
         )
     ),
     "warning_score",
@@ -118,6 +119,8 @@ assets = Table(
     Column("crossing_phase", String(LONGEST_NAME)),
     *_some(Number, "threshold", "probability", "batches_left"),
     Column("formerly", String(LONGEST_NAME)),  # the name whose past it has taken over
+    *_some(String(LONGEST_NAME), "area", "equipment"),
+    Column("criticality", String(32), nullable=False, server_default="normal"),
     UniqueConstraint("name", name="monitor_assets_name"),
 )
 
@@ -204,8 +207,28 @@ alerts = Table(
     Column("resolution", String(32)),
     *_some(Moment, "crossing", "told_at", "resolved_at", "acknowledged_at", "shelved_until", "notified_at"),
     Column("unstable", Boolean, nullable=False, server_default=false()),
+    Column("since", Moment),
+    Column("size", Number),
+    *_some(Prose, "shared", "action"),
+    Column("incident", Integer),  # NULL for a note, and until the scan that raised it has grouped it
+    Column("settled", Boolean, nullable=False, server_default=false()),  # it is over, and no news is owed
     UniqueConstraint("asset_id", "raised_at", "kind", "quantity", "side", "phase", name="monitor_alerts_key"),
     Index("monitor_alerts_open", "asset_id", "resolved_at"),
+    Index("monitor_alerts_incident", "incident"),
+    Index("monitor_alerts_settled", "settled"),
+)
+
+# An incident is open while one of its alerts is. Scans write its cause, and people its owner and work order.
+incidents = Table(
+    "monitor_incidents",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("opened_at", Moment, nullable=False),
+    Column("merged_at", Moment),
+    *_some(Integer, "merged_into", "source_id"),
+    Column("part", String(32)),
+    *_some(Prose, "reason", "evidence", "actions"),  # the last two have a sentence on each line
+    *_some(String(LONGEST_NAME), "owner", "work_order"),
 )
 
 repairs = Table(
@@ -239,6 +262,8 @@ notices = Table(
     Column("event", String(32), nullable=False),
     Column("as_of", Moment, nullable=False),
     Column("content", Blob, nullable=False),
+    Column("crossing", Moment),  # these two are the alert's, as this notice told them
+    Column("size", Number),
     Index("monitor_notices_alert", "alert_id"),
 )
 

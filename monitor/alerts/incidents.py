@@ -1,0 +1,177 @@
+"""An incident: the alerts that have one cause. And the order in which incidents deserve attention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from monitor.alerts.alert import Alert
+from monitor.forecast.records import Outlook
+
+IMMINENT = timedelta(days=7)  # work is planned by the week, so a date within one cannot wait for the plan
+NEW_FOR = timedelta(days=3)  # what came on Saturday is still marked on Monday
+
+_KINDS = ("exceeded", "predicted", "changed", "data")  # the gravest first
+_CRITICALITY = {"high": -1, "normal": 0, "low": 1}  # the bands by which an asset moves in the list
+_NOW, _SOON, _UNSEEN, _EXPECTED = 0, 1, 2, 4  # bands; no criticality lifts the last above another
+
+
+@dataclass(frozen=True)
+class Cause:
+    """What lies behind an incident."""
+
+    source: str | None = None  # the asset to look at; None if the data cannot tell, or the cause is shared
+    part: str | None = None  # valve, process, sensor, tuning or data
+    reason: str = ""  # one sentence
+    evidence: tuple[str, ...] = ()  # sentences
+    actions: tuple[str, ...] = ()  # sentences, of which the first leads
+
+
+@dataclass(frozen=True)
+class Member:
+    """An alert in its place in the site, with the latest figures."""
+
+    id: int
+    asset: str
+    alert: Alert
+    as_of: datetime  # the asset's latest scan
+    outlook: Outlook | None = None  # the latest forecast of the alert's limit, while the alert is open
+    area: str | None = None
+    equipment: str | None = None
+    criticality: str = "normal"
+    incident: int | None = None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the alert is."""
+        return self.alert.resolved_at is None
+
+    @property
+    def shelved(self) -> bool:
+        """Whether someone has silenced it for now."""
+        return self.alert.shelved_until is not None and self.alert.shelved_until > self.as_of
+
+    @property
+    def due(self) -> datetime | None:
+        """The day by which to act on a prediction: the early end of its interval."""
+        if self.alert.kind != "predicted" or not self.is_open:
+            return None
+        return (self.outlook and self.outlook.crossing_earliest) or self.alert.crossing
+
+    @property
+    def expected(self) -> bool:
+        """Whether its date rests only on earlier cycles of wear, and on no trend."""
+        return False
+
+    @property
+    def band(self) -> int:
+        """How soon it needs attention, criticality aside. Lower is sooner."""
+        if self.expected:
+            return _EXPECTED
+        if self.alert.kind == "exceeded" or (self.due and self.due - self.as_of <= IMMINENT):
+            return _NOW
+        return _UNSEEN if self.alert.kind == "data" else _SOON
+
+    @property
+    def urgency(self) -> tuple[float, ...]:
+        """A sort key: by band, which high criticality raises by one and low lowers; then by kind and date."""
+        weight = _CRITICALITY[self.criticality]
+        band = self.band + (1 if self.expected else weight)
+        kind = _KINDS.index(self.alert.kind) if self.alert.kind in _KINDS else len(_KINDS)
+        return (
+            not self.is_open,
+            self.shelved,
+            band,
+            weight,
+            kind,
+            self.due.timestamp() if self.due else math.inf,
+        )
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Alerts with one cause. It keeps its number as it grows, takes in others, or partly recovers."""
+
+    number: int
+    opened_at: datetime
+    cause: Cause = Cause()
+    members: tuple[Member, ...] = ()  # the most urgent first, and the closed last; none once it is merged
+    owner: str | None = None
+    work_order: str | None = None
+    merged_into: int | None = None
+    merged_at: datetime | None = None
+
+    @property
+    def open_members(self) -> tuple[Member, ...]:
+        """Those whose alerts are open."""
+        return tuple(member for member in self.members if member.is_open)
+
+    @property
+    def closed_at(self) -> datetime | None:
+        """When its last alert ended, or it became part of another."""
+        if self.merged_at or self.open_members:
+            return self.merged_at
+        return max(filter(None, (member.alert.resolved_at for member in self.members)), default=None)
+
+    @property
+    def lead(self) -> Member:
+        """The most urgent alert, whose quantity is the one at risk."""
+        return self.members[0]
+
+    @property
+    def kind(self) -> str:
+        """That of the leading alert."""
+        return self.lead.alert.kind
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The source, and then those with an open alert; or with any, once all are closed."""
+        names = (member.asset for member in self.open_members or self.members)
+        return tuple(dict.fromkeys(filter(None, (self.cause.source, *names))))
+
+    @property
+    def areas(self) -> frozenset[str]:
+        """Those of its assets."""
+        return frozenset(member.area for member in self.members if member.area)
+
+    @property
+    def criticality(self) -> str:
+        """The highest among its assets."""
+        own = (member.criticality for member in self.open_members or self.members)
+        return min(own, key=_CRITICALITY.__getitem__, default="normal")
+
+    @property
+    def due(self) -> datetime | None:
+        """The soonest day by which one of its predictions must be acted on."""
+        return min(filter(None, (member.due for member in self.members)), default=None)
+
+    @property
+    def new(self) -> bool:
+        """Whether it has lately opened, grown or passed a limit, and nobody has taken note of that."""
+        return any(
+            member.as_of - member.alert.raised_at < NEW_FOR
+            and not (member.alert.acknowledged_at or member.shelved)
+            for member in self.open_members
+        )
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether someone has acknowledged each of its open alerts."""
+        return bool(self.open_members) and all(m.alert.acknowledged_at for m in self.open_members)
+
+    @property
+    def shelved(self) -> bool:
+        """Whether each of its open alerts is shelved."""
+        return bool(self.open_members) and all(member.shelved for member in self.open_members)
+
+
+def by_urgency(members: Iterable[Member]) -> tuple[Member, ...]:
+    """The most urgent first."""
+    return tuple(sorted(members, key=lambda member: (member.urgency, member.alert.raised_at, member.asset)))
+
+
+def rank(incidents: Iterable[Incident]) -> list[Incident]:
+    """The one order of `status`, the mail and the pages. Of two that are as urgent, the older leads."""
+    return sorted(incidents, key=lambda incident: (incident.lead.urgency, incident.number))

@@ -1,0 +1,79 @@
+"""An incident in words, the same in `status`, the mail and the pages."""
+
+from __future__ import annotations
+
+from datetime import tzinfo
+
+from monitor.alerts import wording
+from monitor.alerts.incidents import Incident, Member
+from monitor.base.units import format_date, format_names, format_relative
+from monitor.report import words
+
+_MOST_NAMED = 3
+
+
+def title(incident: Incident) -> str:
+    """Where to go: the machine, the source, or the assets that are affected."""
+    machines = {member.equipment for member in incident.open_members or incident.members}
+    source, others = incident.cause.source, len(incident.assets) - 1
+    if len(machines) == 1 and (machine := machines.pop()) and others:
+        return machine
+    if source:
+        return source + f" and {others:,} more" * bool(others)
+    return format_names(incident.assets, _MOST_NAMED)
+
+
+def look(incident: Incident) -> words.Look:
+    """How to show its condition."""
+    return words.alert_look(incident.lead.alert) if incident.open_members else words.look("healthy")
+
+
+def at_risk(incident: Incident) -> str:
+    """The quantity that is at risk and how it stands, in a few words."""
+    lead = incident.lead
+    return standing(lead) + (f" at {lead.asset}" if len(incident.assets) > 1 and lead.alert.quantity else "")
+
+
+def standing(member: Member) -> str:
+    """One alert in a few words: `effort +34%`, or `no data`."""
+    alert, outlook = member.alert, member.outlook
+    if alert.kind == "data":
+        if (alert.shared or "").startswith("tag:"):
+            return f"broken tag {(alert.shared or '').removeprefix('tag:')}"
+        return f"{words.topic(alert)} not watched" if alert.quantity else "not watched"
+    if alert.unstable:
+        return "unstable"
+    if outlook and wording.is_full_travel(outlook):
+        return "valve fully open" if alert.kind == "exceeded" else "valve running out of travel"
+    change = words.change(alert.quantity, outlook.value, outlook.baseline) if outlook else "-"
+    return words.topic(alert) + f" {change}" * (change != "-")
+
+
+def deadline(incident: Incident, zone: tzinfo) -> str:
+    """By when to act: `now`, `by 10 Jan 2026 (in 16 days)`, or `no date`."""
+    due, today = incident.due, incident.lead.as_of
+    if not incident.open_members:
+        return "-"
+    if any(member.alert.kind == "exceeded" for member in incident.open_members) or (due and due <= today):
+        return "now"
+    if due is None:
+        return "no date"
+    expected = all(member.expected for member in incident.open_members if member.due)
+    return f"{'expected ' * expected}by {format_date(due, zone)} ({format_relative(due, today)})"
+
+
+def what_to_do(incident: Incident) -> str:
+    """The first action, in a sentence."""
+    if not incident.open_members:
+        return "Nothing more is needed."
+    if incident.cause.actions:
+        return incident.cause.actions[0]
+    return "Check that the historian records its tags." if incident.kind == "data" else "Have it inspected."
+
+
+def handling(incident: Incident, zone: tzinfo) -> str:
+    """What people have done about it; empty if nothing."""
+    lead = incident.lead
+    noted = words.handling(lead.alert, lead.as_of, zone) if incident.shelved or incident.acknowledged else ""
+    order = incident.work_order and f"work order {incident.work_order}"
+    return ", ".join(filter(None, (noted, incident.owner, order)))
