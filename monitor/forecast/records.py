@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -66,6 +66,8 @@ class Trace:
     fan_low: list[float]  # 5%
     fan_median: list[float]
     fan_high: list[float]  # 95%
+    sisters: list[float] = field(default_factory=list)  # at each `time`, had it changed as they did; or NaN
+    sister_count: int = 0  # how many of them had a value lately
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,8 @@ class Repair:
 def is_past(outlook: Outlook) -> bool:
     """Whether the quantity is more probably past its limit than not."""
     return (outlook.beyond or 0) > 0.5
+
+
+def is_expectation(outlook: Outlook) -> bool:
+    """Whether its date rests only on earlier cycles or like assets, and on no trend of its own."""
+    return outlook.model == "learnt"

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
+from operator import attrgetter
 from urllib.parse import urlsplit
 
 from monitor.base.errors import MonitorError, SourceError, UnknownTagError
@@ -64,13 +65,13 @@ def check(
 
 
 def _lone_groups(settings: Settings) -> Iterator[Finding]:
-    sizes = Counter(asset.forecast.group for asset in settings.assets.values())
-    for name, asset in settings.assets.items():
-        if (group := asset.forecast.group) and sizes[group] == 1:
-            text = (
-                f"No other asset has forecast.group = '{group}', so it learns from none. Check the spelling."
-            )
-            yield Finding(name, "warning", text)
+    for key, loss in (("forecast.group", "learns from"), ("sisters", "is compared with")):
+        groups = {name: attrgetter(key)(asset) for name, asset in settings.assets.items()}
+        sizes = Counter(groups.values())
+        for name, group in groups.items():
+            if group and sizes[group] == 1:
+                text = f"No other asset has {key} = '{group}', so it {loss} none. Check the spelling."
+                yield Finding(name, "warning", text)
 
 
 def _tried(subject: str, trial: Callable[[], str]) -> Finding:

@@ -25,6 +25,7 @@ from monitor.step.advance import advance, fail
 from monitor.step.nights import advance_nights, is_under_way
 from monitor.step.outcome import Occasion, Outcome, Saved, Summary, following
 from monitor.step.restart import resumed, starting_state
+from monitor.step.sisters import preview
 from monitor.step.state import AssetState
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ class Job:
     timeout: float  # seconds
     index: bytes | None = None  # of a file source, encoded, as most workers never need to read it
     wants_index: bool = False
+    preview: bool = False  # only the new rows of the balance are wanted, for the asset's sisters
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Done:
 
 def work(job: Job, source: Source) -> Done:
     """Advance the asset by one window or, in a replay, by as many nights as fill one."""
+    if job.preview:
+        return _preview(job, source)
     saved, steps, samples, in_turn = job.saved, list[Outcome](), 0, False
     try:
         occasions = list(islice(_occasions(job, source), _NIGHTS + 1))
@@ -95,6 +99,14 @@ def work(job: Job, source: Source) -> Done:
         assert last.outcome is not None
         return replace(last, outcome=_merged([*steps, last.outcome]))
     return Done(_merged(steps) if steps else None)
+
+
+def _preview(job: Job, source: Source) -> Done:
+    state = starting_state(job.asset, job.saved.state, start_time(job))
+    state = resumed(job.asset, state, start_time(job), partial(_readings, job, source))
+    state, end = _reviewed(job, source, state), _end(job, job.occasion)
+    reading = read_window(source, job.asset, state.cursor, end)
+    return Done(preview(job.asset, state, reading, end), more=reading.more)
 
 
 def _together(

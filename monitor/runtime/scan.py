@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from monitor.alerts.alert import Alert
@@ -181,14 +182,16 @@ class _Run:
         result = self.result
         result.as_of = until or result.as_of
         number = scans.begin_scan(self.store, kind, result.as_of)
-        groups, shares = Groups(self.store, self.settings), dict[str, float]()
-        total = rehearsed = float(len(groups.members) if kind == "replay" else 0)
-        if rehearsed:
-            jobs = self._jobs(kind, until, groups, rehearsal=True)
-            for done_so_far in groups.rehearse(self.workers, jobs):
-                self.progress(done_so_far / (rehearsed + len(self.names)))
-        groups.settle(None if rehearsed else result.as_of)
-        for job, done in self.workers.run(self._jobs(kind, until, groups), len(self.names)):
+        groups, shares = Groups(self.store, self.settings, self.workers), dict[str, float]()
+        total = rehearsed = float(groups.extra_work(replay=kind == "replay"))
+        rehearsals = partial(self._jobs, kind, until, groups)
+        for done_so_far in groups.prepare(rehearsals, None if kind == "replay" else result.as_of):
+            self.progress(done_so_far / (rehearsed + len(self.names)))
+            if self.stop.is_set():
+                break
+        # Stopped while preparing, no asset may be judged without what it should know of the others.
+        jobs = self._jobs(kind, until, groups) if groups.prepared else iter(())
+        for job, done in self.workers.run(jobs, len(self.names)):
             with self.alone(job.name):
                 saved = self._commit(job, done)
                 if done.more:
@@ -218,12 +221,12 @@ class _Run:
             self.result.failures[name] = explained(error)
 
     def _jobs(
-        self, kind: str, until: datetime | None, groups: Groups, *, rehearsal: bool = False
+        self, kind: str, until: datetime | None, groups: Groups, rehearsed: Collection[str] | None = None
     ) -> Iterator[Job]:
         last_of_source = {self.settings.assets[name].source: name for name in self.names}
-        ahead = []
+        ahead, rehearsal = [], rehearsed is not None
         for name in self.names:
-            if name in self.result.failures or (rehearsal and name not in groups.members):
+            if name in self.result.failures or (rehearsed is not None and name not in rehearsed):
                 continue
             with self.alone(name):
                 saved = assets.load(self.store, name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -9,6 +10,7 @@ from typing import Any, Literal
 from monitor.alerts.alert import Alert, Notice
 from monitor.forecast.lessons import Group, Lesson
 from monitor.forecast.records import Outlook, Repair, Trace
+from monitor.forecast.sisters import Sisters
 from monitor.identify.tracking import Estimates
 from monitor.step.baseline import Baseline
 from monitor.step.state import AssetState, Remark
@@ -36,6 +38,7 @@ class Saved:
     revision: int = 0  # counts commits; one made from a stale revision is refused
     baselines: tuple[Baseline, ...] = ()  # each tracker's that is in force
     group: Group | None = None  # None unless the asset has a `forecast.group`
+    sisters: Mapping[str, Sisters] = field(default_factory=dict)  # by quantity; see `step.sisters.known`
 
     def baseline(self, tracker: str) -> Baseline | None:
         """The tracker's baseline, if it has one yet."""
@@ -96,4 +99,6 @@ def following(saved: Saved, step: Outcome) -> Saved:
     repairs = tuple(sorted((*saved.repairs, *step.repairs), key=lambda repair: repair.at))
     baselines = {baseline.tracker: baseline for baseline in (*saved.baselines, *step.baselines)}
     group = saved.group and replace(saved.group, given=saved.group.given + step.lessons)
-    return Saved(step.state, still_open, repairs, saved.revision, tuple(baselines.values()), group)
+    return Saved(
+        step.state, still_open, repairs, saved.revision, tuple(baselines.values()), group, saved.sisters
+    )

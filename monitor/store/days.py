@@ -1,8 +1,8 @@
-"""The rows of the daily trackers, inside a transaction that the caller holds."""
+"""The rows of the daily trackers."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 
 import numpy as np
@@ -13,6 +13,7 @@ from monitor.identify.tracking import Estimates
 from monitor.store import tables
 from monitor.store.bulk import insert_columns
 from monitor.store.columns import time_texts
+from monitor.store.connection import Store
 
 _days = tables.days.c
 
@@ -53,3 +54,22 @@ def read_days(connection: Connection, asset: int, generation: int, baseline: int
         times = np.array([to_ns(moment) for moment in time])
         days[tracker] = Estimates(times, np.array(status, object), np.empty((len(time), 0), complex), numbers)
     return days
+
+
+def read_for_sisters(store: Store, names: Sequence[str], tracker: str) -> dict[str, Estimates]:
+    """Each asset's `ok` rows of effort and residual, oldest first, as the tracker gave them."""
+    assets, found = tables.assets.c, {}
+    own = (assets.id == _days.asset_id) & (assets.generation == _days.generation)
+    query = select(_days.time, _days.effort, _days.residual_as_measured, _days.clock).join(tables.assets, own)
+    query = query.where(_days.tracker == tracker, _days.status == "ok").order_by(_days.time)
+    with store.transaction() as connection:
+        for name in names:
+            rows = connection.execute(query.where(assets.name == name)).all()
+            numbers = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
+            found[name] = Estimates(
+                np.array([to_ns(row.time) for row in rows], np.int64),
+                np.full(len(rows), "ok", object),
+                np.empty((len(rows), 0), complex),
+                dict(zip(("effort", "residual", "clock"), numbers, strict=True)),
+            )
+    return found

@@ -1,0 +1,142 @@
+"""What an asset's sisters did each day: the change that their shared weather and duty explain.
+
+A sister's daily values become changes, counted from its own first days. Each asset is then given the median
+change of the others, so that one worn sister misleads nobody. A day's result rests on that day and earlier
+ones only, and not on the order of the sisters.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.base.types import Floats, Ints
+
+_FIRST_DAYS = 14  # a sister's zero is the mean of so many, which is about what its baseline rests on
+_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+@dataclass(frozen=True)
+class Daily:
+    """One asset's estimates of one quantity, oldest first."""
+
+    time: Floats  # the end of each day, in seconds since 1970 UTC
+    value: Floats  # finite
+    clock: Floats  # the tracker's; where it goes back, the tracker began again from another zero
+
+
+@dataclass(frozen=True)
+class Sisters:
+    """The median change of an asset's sisters in one quantity, on each day that any of them has a value."""
+
+    time: Floats  # the end of each day, in seconds since 1970 UTC
+    value: Floats  # in the quantity's units
+    count: Ints  # how many sisters had a value
+    delay: float = 0.0  # seconds after its end by which a day is known of all of them
+
+    @property
+    def usual_count(self) -> int:
+        """How many sisters have had a value lately."""
+        return int(self.count[-_FIRST_DAYS:].max(initial=0))
+
+    def known_at(self, now: float) -> Sisters:
+        """The days that a scan at this time can know of."""
+        days = slice(int(np.searchsorted(self.time, now - self.delay, side="right")))
+        return replace(self, time=self.time[days], value=self.value[days], count=self.count[days])
+
+    def counted_from(self, start: float, end: float) -> Sisters:
+        """The change since a period, such as the asset's baseline. Unchanged if they have no value in it."""
+        within = self.value[(self.time >= start) & (self.time <= end)]
+        return replace(self, value=self.value - np.median(within)) if len(within) else self
+
+    def over(self, first: Floats, last: Floats) -> Floats:
+        """The mean over each stretch of time, ends included; NaN where they have no value."""
+        sums = np.concatenate([[0.0], np.cumsum(self.value)])
+        begin, end = np.searchsorted(self.time, first), np.searchsorted(self.time, last, side="right")
+        means: Floats = (sums[end] - sums[begin]) / np.where(end > begin, end - begin, np.nan)
+        return means
+
+
+def words(count: int) -> str:
+    """What to call so many sisters.
+
+    >>> words(1), words(3), words(12)
+    ('its sister', 'its three sisters', 'its 12 sisters')
+    """
+    return (
+        "its sister" if count == 1 else f"its {_NUMBERS[count] if count < len(_NUMBERS) else count} sisters"
+    )
+
+
+def compare(group: Mapping[str, Daily], delay: float = 0.0) -> dict[str, Sisters]:
+    """For each asset of a group, what the others did."""
+    time = np.unique(np.concatenate([np.empty(0), *(daily.time for daily in group.values())]))
+    changes = _changes(time, list(group.values()))
+    ranked, present = np.sort(changes, axis=1), np.isfinite(changes).sum(axis=1)  # NaN sorts last
+    found = {}
+    for name, own in zip(group, changes.T, strict=True):
+        others = present - np.isfinite(own)
+        days = np.flatnonzero(others)
+        found[name] = Sisters(time[days], _median_of_others(ranked, days, own, others), others[days], delay)
+    return found
+
+
+def _median_of_others(ranked: Floats, days: Ints, own: Floats, others: Ints) -> Floats:
+    """Of two middle values it takes the one nearer to no change, since the other may be a sister's wear.
+
+    A single sister has nobody to outvote it, so only the part that the asset shares is taken.
+    """
+    own, others = own[days], others[days]
+
+    def other(rank: Ints) -> Floats:
+        return ranked[days, rank + (ranked[days, rank] >= own)]
+
+    low, high = other((others - 1) // 2), other(others // 2)
+    alone = (others == 1) & np.isfinite(own)
+    middle: Floats = np.clip(
+        0.0, np.where(alone, np.fmin(low, own), low), np.where(alone, np.fmax(high, own), high)
+    )
+    return middle
+
+
+def _changes(time: Floats, group: list[Daily]) -> Floats:
+    """A row for each day and a column for each sister.
+
+    One that joins later, or whose tracker begins again, starts from where the settled sisters then stand.
+    Otherwise a sister that was commissioned in summer would disagree with the rest for ever.
+    """
+    changes, settled = np.full((2, len(time), len(group)), np.nan)
+    has_settled = np.zeros(len(time), bool)
+    starting: dict[int, list[tuple[int, Ints, Floats]]] = defaultdict(list)
+    for column, daily in enumerate(group):
+        for days, values in _runs(time, daily):
+            starting[int(days[0])].append((column, days, values))
+    for start, runs in sorted(starting.items()):
+        end = max(int(days[:_FIRST_DAYS][-1]) for _, days, _ in runs) + 1
+        before = np.flatnonzero(has_settled[:start])[-_FIRST_DAYS:]
+        level = np.full(end - start, _medians(settled[before]).mean() if len(before) else 0.0)
+        level[has_settled[start:end]] = _medians(settled[start:end][has_settled[start:end]])
+        for column, days, values in runs:
+            apart = values[:_FIRST_DAYS] - level[days[:_FIRST_DAYS] - start]
+            zero = np.cumsum(apart) / np.arange(1, len(apart) + 1)  # as known on each of those days
+            changes[days, column] = values - zero[np.minimum(np.arange(len(days)), len(zero) - 1)]
+            later = days[_FIRST_DAYS:]
+            settled[later, column], has_settled[later] = changes[later, column], True
+    return changes  # type: ignore[no-any-return]
+
+
+def _runs(time: Floats, daily: Daily) -> Iterator[tuple[Ints, Floats]]:
+    """The days and the values of each stretch that is measured from one zero."""
+    if len(daily.time):
+        cuts = np.flatnonzero(np.diff(daily.clock) < 0) + 1
+        days = np.searchsorted(time, daily.time)
+        yield from zip(np.split(days, cuts), np.split(daily.value, cuts), strict=True)
+
+
+def _medians(rows: Floats) -> Floats:
+    """Of each row's finite values, of which it has at least one."""
+    ranked, count, row = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1), np.arange(len(rows))
+    return (ranked[row, (count - 1) // 2] + ranked[row, count // 2]) / 2

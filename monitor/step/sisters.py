@@ -1,0 +1,87 @@
+"""The two ends of the comparison with sisters: what an asset gives its group, and what it is given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from monitor.alerts.alert import BALANCE
+from monitor.base.quantities import QUANTITIES, given_by
+from monitor.base.units import SECOND
+from monitor.config.asset import Asset
+from monitor.forecast.records import Trace
+from monitor.forecast.sisters import Daily, Sisters, compare
+from monitor.historian.grid import Grid
+from monitor.historian.stream import Reading
+from monitor.identify.tracking import Estimates, Samples
+from monitor.step.outcome import Outcome, Saved
+from monitor.step.state import AssetState
+from monitor.step.trackers import trackers_of, unseen
+
+COMPARED = given_by("balance")
+
+
+def preview(asset: Asset, state: AssetState, reading: Reading, end: int) -> Outcome:
+    """The balance's new rows from a window of samples. Its state serves only for the next preview.
+
+    A day that is over by `end` is given out without waiting for a later sample. Otherwise a replay, which
+    has that sample, would know of the day sooner than the nightly scans did.
+    """
+    tracker = next(tracker for tracker in trackers_of(asset) if tracker.name == BALANCE)
+    kept, blocks, cursor = state.trackers[BALANCE], reading.blocks, reading.cursor
+    if not reading.more and cursor["grid"]:
+        grid = Grid(**cursor["grid"])
+        closing = max(grid.at_or_after(end), cursor["next"])
+        nothing = np.full((1 + len(asset.disturbances), 1), np.nan)
+        blocks += (Samples(closing, grid.step, nothing[0], nothing),)
+    progress = tracker.run(kept, blocks)
+    trackers = {**state.trackers, BALANCE: replace(kept, inner=progress.inner)}
+    state = replace(state, cursor=cursor, trackers=trackers)
+    return Outcome(state, Estimates.join([]), days={BALANCE: unseen(kept, progress.rows)})
+
+
+def compared(rows: Mapping[str, Estimates], delay: float) -> dict[str, dict[str, Sisters]]:
+    """For each asset of a group and each quantity, what the others did. `rows` are those of the balance."""
+    found: dict[str, dict[str, Sisters]] = {name: {} for name in rows}
+    for quantity in COMPARED:
+        for name, sisters in compare({n: _daily(own, quantity) for n, own in rows.items()}, delay).items():
+            found[name][quantity] = sisters
+    return found
+
+
+def _daily(rows: Estimates, quantity: str) -> Daily:
+    values = rows.numbers.get(quantity, np.full(len(rows), np.nan))
+    usable = (rows.status == "ok") & np.isfinite(values)
+    return Daily(rows.time[usable] / SECOND, values[usable], rows["clock"][usable])
+
+
+def known(saved: Saved, now: datetime) -> dict[str, Sisters]:
+    """By quantity, how the asset's sisters have changed since its baseline, as far as is known by `now`."""
+    baseline, found = saved.baseline(BALANCE), {}
+    for quantity, all_days in saved.sisters.items():
+        sisters = all_days.known_at(now.timestamp())
+        if baseline and baseline.period_start and baseline.period_end:
+            sisters = sisters.counted_from(baseline.period_start.timestamp(), baseline.period_end.timestamp())
+        if len(sisters.time):
+            found[quantity] = sisters
+    return found
+
+
+def drawn(traces: Sequence[Trace], saved: Saved, now: datetime) -> tuple[Trace, ...]:
+    """The traces, each with the course that it would have taken had it changed as the sisters did."""
+    sisters, baseline = known(saved, now), saved.baseline(BALANCE)
+    levels = {level.quantity: level.value for level in baseline.levels} if baseline else {}
+
+    def with_sisters(trace: Trace) -> Trace:
+        if trace.quantity not in sisters or trace.quantity not in levels:
+            return trace
+        own, time = sisters[trace.quantity], np.array(trace.time)
+        edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
+        zero = 0.0 if QUANTITIES[trace.quantity].from_baseline else levels[trace.quantity]
+        course = zero + own.over(edges[:-1], edges[1:])
+        return replace(trace, sisters=course.tolist(), sister_count=own.usual_count)
+
+    return tuple(map(with_sisters, traces))
