@@ -31,7 +31,8 @@ from monitor.identify.auto.options import AutoOptions
 from monitor.identify.methods import method_for
 from monitor.identify.record import Fit
 from monitor.identify.tracking import NUMBERS, Estimates, Samples
-from monitor.step.daily import BALANCE, DAILY
+from monitor.step.daily import BALANCE
+from monitor.step.trackers import DAILY
 from monitor.store import queries, tables
 from monitor.store.database import open_store
 
@@ -128,7 +129,7 @@ def _frame(rows: Estimates, columns: Mapping[str, Any]) -> pd.DataFrame:
 def _days(samples: Samples) -> pd.DataFrame:
     parts = []
     for tracker in DAILY:
-        rows = tracker.advance(None, None, samples)[1]
+        rows = tracker.advance(None, samples)[1]
         status = "balance_status" if tracker.name == BALANCE else f"{tracker.quantities[0]}_status"
         numbers = {name: values for name, values in rows.numbers.items() if name in queries.LOOP_COLUMNS}
         parts.append(_frame(rows, {**numbers, status: rows.status}))
@@ -221,7 +222,7 @@ def _asset(**keys: Any) -> Asset:
 def _samples(frame: pd.DataFrame, asset: Asset, time: str | None) -> Samples:
     return samples_from_frame(
         frame.rename(columns=str),
-        input=asset.input,
+        input=asset.pair[0],
         output=asset.output,
         disturbances=asset.disturbances,
         setpoint=asset.setpoint,

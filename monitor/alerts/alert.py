@@ -96,6 +96,7 @@ class Visibility:
     last_data: datetime | None = None  # the last sample with a good input and output
     last_ok: datetime | None = None  # the last reliable estimate
     status: str | None = None  # of the latest row
+    cause: str = ""  # why the latest row is no estimate, in words that follow "because"
     unstable_since: datetime | None = None  # before `last_data` by as long as it has been seen unstable
     failure: str | None = None  # why this scan could not read or compute the asset
     failing_since: datetime | None = None

@@ -22,6 +22,13 @@ def is_overdue(options: AlertOptions, view: Visibility, tracker: str, now: datet
     return (now - (sight.last_ok or view.since)).total_seconds() - sight.excused >= patience + view.delay
 
 
+def is_unseen(options: AlertOptions, view: Visibility, now: datetime) -> bool:
+    """Whether neither the dynamics nor the balance has given anything reliable for too long."""
+    return all(
+        is_overdue(options, view, name, now) for name in {DYNAMICS, BALANCE} & {*view.sights} or {DYNAMICS}
+    )
+
+
 def sees_balance(options: AlertOptions, view: Visibility, now: datetime) -> bool:
     """Whether the asset's balance is being tracked."""
     sight = view.sights.get(BALANCE)
@@ -57,8 +64,8 @@ def blindness(options: AlertOptions, view: Visibility, now: datetime, already: b
     # A plant that no longer fits its model is seen well enough, and that is a finding of its own.
     if any(finding.name == "fit" for finding in view.findings):
         return None
-    if all(is_overdue(options, view, name, now) for name in {DYNAMICS, BALANCE} & {DYNAMICS, *view.sights}):
-        cause = STATUSES.get(view.status or "commissioning", STATUSES["uncertain"])
+    if is_unseen(options, view, now):
+        cause = view.cause or STATUSES.get(view.status or "commissioning", STATUSES["uncertain"])
         if view.status == "ok":
             cause = "too little data has arrived since the last one"
         return f"There has been no reliable estimate for too long, because {cause}."

@@ -60,6 +60,8 @@ def excite(
     settings = load(config)
     chosen = settings.asset(asset)
     tag = chosen.setpoint or chosen.input
+    if tag is None or not chosen.has_dynamics:
+        raise UsageError(f"The dynamics of {asset} are not tracked, so a test would add nothing.")
     if chosen.batch:
         raise UsageError(
             f"{asset} is a batch asset. Add steps to its recipe; this test is for steady running."

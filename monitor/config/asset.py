@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from monitor.alerts.options import AlertOptions
+from monitor.base.quantities import QUANTITIES
 from monitor.base.units import Delay, Duration, to_ns
 from monitor.config.base import Label, Start, Table
 from monitor.config.conditions import Batch, Mode, Running, Tag
@@ -47,7 +48,7 @@ class Asset(Table):
     """One piece of equipment: its tags, model, limits and who hears of it."""
 
     source: str
-    input: Tag
+    input: Tag | None = None
     output: Tag
     setpoint: Tag | None = None
     disturbances: tuple[Tag, ...] = ()
@@ -67,6 +68,7 @@ class Asset(Table):
     sample_time: Duration | None = None
     max_gap: Duration | None = None
     interpolation: Interpolations = Interpolations()
+    dynamics: bool = True
     model: ModelOptions = Field(discriminator="method")
     limits: Limits = Limits()
     pid: Pid | None = None
@@ -91,7 +93,18 @@ class Asset(Table):
             raise ValueError("`input`, `output` and `disturbances` must be different tags.")
         if self.sample_time is not None and self.sample_time < 1e-6:
             raise ValueError("`sample_time` must be a microsecond or more.")
+        if self.batch and not self.has_dynamics:
+            raise ValueError("a batch asset needs an `input`, and has nothing to watch without its dynamics.")
         for limit in self.bounds:
+            entry, key = QUANTITIES[limit.quantity], f"limits.{limit.quantity}.{limit.side}"
+            if self.input is None and limit.quantity != "residual":
+                raise ValueError(
+                    f"with no `input` there is no {entry.label}. Add `input`, or set `{key} = false`."
+                )
+            if not (self.dynamics or entry.daily):
+                raise ValueError(
+                    f"`{key}` needs the dynamics. Remove `dynamics = false`, or set `{key} = false`."
+                )
             if limit.quantity.endswith("_margin") and self.pid is None:
                 raise ValueError(f"a limit on {limit.quantity} needs the controller's settings: add `pid`.")
         return self
@@ -99,7 +112,17 @@ class Asset(Table):
     @property
     def bounds(self) -> tuple[Limit, ...]:
         """The limits in force: the configured ones, or else the defaults."""
-        return self.limits.flat() or DEFAULT_LIMITS
+        return self.limits.flat() or (DEFAULT_LIMITS if self.has_dynamics else ())
+
+    @property
+    def has_dynamics(self) -> bool:
+        """Whether its gain and poles are tracked."""
+        return self.dynamics and self.input is not None
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """The input, empty if there is none, and the output."""
+        return self.input or "", self.output
 
     @property
     def tags(self) -> list[str]:

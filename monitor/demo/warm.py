@@ -18,7 +18,7 @@ from monitor.forecast.history import absorb
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.records import Limit
 from monitor.identify.tracking import Samples
-from monitor.step.daily import DAILY
+from monitor.step.trackers import DAILY
 
 _HORIZON = 30 * DAY
 
@@ -41,7 +41,7 @@ def rehearse(loop: Simulated) -> Assessment:
     """Track a loop whose valve sticks, and forecast its stiction."""
     setpoint, valve, output = loop.tags.values()
     samples = Samples(0, round(loop.time[1] - loop.time[0]) * SECOND, output, valve[None], setpoint)
-    rows = {method.name: method.advance(None, None, samples)[1] for method in DAILY}
+    rows = {method.name: method.advance(None, samples)[1] for method in DAILY}
     limits = [Limit("stiction", "max", STICTION_LIMIT)]
     history = absorb(None, rows["valve"])
     return assess(history, limits, ForecastOptions(), None, [], _HORIZON, from_ns(samples.last))

@@ -37,8 +37,14 @@ class Signals:
     """The signals of one asset."""
 
     output: Signal
-    inputs: tuple[Signal, ...]
+    input: Signal | None
+    disturbances: tuple[Signal, ...] = ()
     setpoint: Signal | None = None
+
+    @property
+    def causes(self) -> list[Signal]:
+        """The input, if there is one, and the disturbances."""
+        return [rule for rule in (self.input, *self.disturbances) if rule]
 
 
 def signal(tag: str, linear: bool, grid: Grid, max_gap: float | None, *, is_output: bool = False) -> Signal:
@@ -135,14 +141,14 @@ def sample(events: Mapping[str, Events], signals: Signals, grid: Grid, first: in
     low, high = np.searchsorted(output, np.array([first - grid.step, times[-1]]) + grid.slack, side="right")
     recorded = np.zeros(count, bool)
     recorded[(output[low:high] - (first + grid.slack - grid.step + 1)) // grid.step] = True
-    filled, cause = values(signals.output), signals.inputs[0]
-    if signals.output.linear and not cause.linear and not np.array_equal(output[low:high], times):
+    filled, cause = values(signals.output), signals.input
+    if signals.output.linear and cause and not cause.linear and not np.array_equal(output[low:high], times):
         _hold_before_steps(filled, events[signals.output.tag], events[cause.tag], grid, times)
     return Samples(
         first,
         grid.step,
         filled,
-        np.array([values(rule) for rule in signals.inputs]),
+        np.array([values(cause) if cause else np.ones(count), *map(values, signals.disturbances)]),
         values(signals.setpoint) if signals.setpoint else None,
         recorded,
     )
@@ -168,7 +174,8 @@ def align_all(
     grid = infer_grid(time, sample_time)
     signals = Signals(
         signal(output, True, grid, max_gap, is_output=True),
-        tuple(signal(tag, False, grid, max_gap) for tag in (input, *disturbances)),
+        signal(input, False, grid, max_gap),
+        tuple(signal(tag, False, grid, max_gap) for tag in disturbances),
         signal(setpoint, False, grid, max_gap) if setpoint else None,
     )
     return sample(events, signals, grid, grid.origin, int(time[-1]))

@@ -102,7 +102,7 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: S
             holes.extended(record, events[tag], moved["watermark"], silence)
             for tag, record in zip(asset.tags, cursor["holes"], strict=True)
         ]
-    measured = [events[rule.tag] for rule in (signals.output, *signals.inputs)]
+    measured = [events[rule.tag] for rule in (signals.output, *signals.causes)]
     bad_values = _count_bad(measured, first - grid.step, after - grid.step)
     return Reading(moved, tuple(blocks), bad_values, stop < end and moved["seen"] > seen, tuple(decided))
 
@@ -190,11 +190,14 @@ def _signals(asset: Asset, grid: Grid, steady: list[str]) -> Signals:
     def rule(tag: str, interpolation: str, *, is_output: bool = False) -> Signal:
         return signal(tag, interpolation == "linear", grid, asset.max_gap, is_output=is_output)
 
+    def cause(tag: str, interpolation: str) -> Signal:
+        return replace(rule(tag, interpolation), steady=tag in steady)
+
     how = asset.interpolation
-    inputs = rule(asset.input, how.input), *(rule(tag, how.disturbances) for tag in asset.disturbances)
     return Signals(
         rule(asset.output, how.output, is_output=True),
-        tuple(replace(cause, steady=cause.tag in steady) for cause in inputs),
+        cause(asset.input, how.input) if asset.input else None,
+        tuple(cause(tag, how.disturbances) for tag in asset.disturbances),
         rule(asset.setpoint, how.setpoint) if asset.setpoint else None,
     )
 
@@ -209,7 +212,7 @@ def _decided_until(
         return np.where(count, time[count - 1], holes.BEGINNING) if len(time) else count + holes.BEGINNING
 
     newest = latest(events[signals.output.tag].time)
-    rules = {rule.tag: rule for rule in (*signals.inputs, signals.setpoint) if rule}
+    rules = {rule.tag: rule for rule in (*signals.causes, signals.setpoint) if rule}
     patience = min(_PATIENCE * grid.step, int(DAY) * SECOND)
     last = newest
     for tag, found in events.items():

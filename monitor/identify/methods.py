@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from importlib import import_module
+from typing import Any, cast
 
 from monitor.identify.tracking import Method
 
 
+def module_name(options: Any) -> str:
+    """The name of the module that tracks with these options."""
+    return f"monitor.identify.{options.method if options.method in ('auto', 'batch') else 'classic'}.tracker"
+
+
 def method_for(options: Any) -> Method:
-    """The module that tracks with these options."""
-    if options.method == "auto":
-        from monitor.identify.auto import tracker as auto
-
-        return auto
-    if options.method == "batch":
-        from monitor.identify.batch import tracker as batch
-
-        return batch
-    from monitor.identify.classic import tracker as classic
-
-    return classic
+    """That module."""
+    return cast(Method, import_module(module_name(options)))

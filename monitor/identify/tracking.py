@@ -54,7 +54,7 @@ class Samples:
     start: int  # nanoseconds since 1970 UTC
     step: int  # nanoseconds
     output: Floats
-    inputs: Floats  # one row a signal: the input, then each measured disturbance
+    inputs: Floats  # one row a signal: the input (1 throughout if there is none), then each disturbance
     setpoint: Floats | None = None
     recorded: Flags | None = None  # an output event lies within the step that ends here; None: all do
     running: Flags | None = None  # the plant is on; None: always

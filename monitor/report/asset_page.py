@@ -50,10 +50,9 @@ def asset_page(store: Store, settings: Settings, evidence: Evidence) -> str:
         *valve.reversals(evidence, zone),
         *panels.corrections(evidence, evidence.rows, zone),
         *panels.batch_maps(store, evidence),
-        panels.step(evidence, zone),
-        panels.fit(evidence, zone),
+        *([panels.step(evidence, zone), panels.fit(evidence, zone)] if asset.has_dynamics else []),
         panels.forecast_trail(store, evidence, horizon, zone),
-        panels.poles(store, evidence, zone),
+        *([panels.poles(store, evidence, zone)] if asset.has_dynamics else []),
         *(panels.trend(evidence, trace, zone) for trace in traces if not evidence.limits_of(trace)),
     ]
     return page(
@@ -181,7 +180,7 @@ def _limit(outlook: Outlook, zone: tzinfo) -> dict[str, str]:
 
 def _model(evidence: Evidence) -> list[Fact]:
     asset = evidence.asset
-    facts: list[Fact] = [("Input", asset.input), ("Output", asset.output)]
+    facts: list[Fact] = [("Input", asset.input or "None"), ("Output", asset.output)]
     facts += (evidence.summary.model if evidence.summary else {}).items()
     notes = (evidence.rows[-1].get("note") or "").split(",") if evidence.rows else []
     return facts + [("Note", words.sentence(NOTES[note])) for note in notes if note in NOTES]
@@ -192,8 +191,10 @@ def _quality(store: Store, evidence: Evidence, zone: tzinfo) -> list[Fact]:
         return []
     facts: list[Fact] = [
         ("Data read up to", format_time(summary.data_until, zone) if summary.data_until else "No data yet"),
-        ("Last good estimate", format_time(evidence.rows[-1]["time"], zone) if evidence.rows else "None yet"),
     ]
+    if evidence.asset.has_dynamics:
+        last = format_time(evidence.rows[-1]["time"], zone) if evidence.rows else "None yet"
+        facts.append(("Last good estimate", last))
     if balanced := [day["time"] for day in evidence.days if day["balance_status"] == "ok"]:
         facts.append(("Last good balance", format_time(balanced[-1], zone)))
     if samples := summary.quality.get("samples"):
@@ -207,6 +208,8 @@ def _quality(store: Store, evidence: Evidence, zone: tzinfo) -> list[Fact]:
     commonest = ", ".join(f"{word} ({count:,})" for word, count in bad[:6]) + ", …" * (len(bad) > 6)
     facts.append(("Bad values", f"{sum(summary.bad_values.values()):,}", commonest))
 
+    if not evidence.asset.has_dynamics:
+        return facts
     counts = queries.status_counts(store, evidence.name, summary.as_of - timedelta(seconds=_RECENT))
     name, total = f"Estimates, last {format_duration(_RECENT)}", sum(counts.values())
     facts.append((name, f"{_share(counts.get('ok', 0), total)} of {total:,} reliable" if total else "None"))

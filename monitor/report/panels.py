@@ -151,7 +151,7 @@ def fit(evidence: Evidence, zone: tzinfo) -> Panel:
     else:
         caption = "There is no reliable model to compare it with yet."
     output = asset.output + (f" ({asset.units.output})" if asset.units.output else "")
-    input = asset.input + (f" ({asset.units.input})" if asset.units.input else "")
+    input = asset.pair[0] + (f" ({asset.units.input})" if asset.units.input else "")
     return Panel(
         title,
         caption,

@@ -23,7 +23,7 @@ def reversals(evidence: Evidence, zone: tzinfo) -> list[Panel]:
     if not details.get("reversals"):
         return []
     piece, loop = from_plain(Excerpt, details["reversals"]), Loop.of(details)
-    names = canvas.literal(evidence.asset.input, 28), canvas.literal(evidence.asset.output, 28)
+    names = canvas.literal(evidence.asset.pair[0], 28), canvas.literal(evidence.asset.output, 28)
     day, lost = format_date(from_ns(piece.start), zone), loop.amount(loop.stiction)
     return [
         Panel(

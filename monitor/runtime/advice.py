@@ -73,7 +73,8 @@ def _neighbours(store: Store, assets: dict[str, Asset]) -> dict[str, str]:
     """
     fellows = defaultdict[tuple[str, str], list[str]](list)
     for name, asset in assets.items():
-        fellows[asset.source, asset.input].append(name)
+        if asset.input:
+            fellows[asset.source, asset.input].append(name)
     changes = {}
     for names in (names for names in fellows.values() if len(names) > 1):
         residuals = {name: _residuals(store, name) for name in names}
@@ -111,7 +112,7 @@ def _surveyed(
     store: Store, settings: Settings, name: str, assets: dict[str, Asset], progress: Callable[[float], None]
 ) -> list[Loop]:
     """The assets with what a file's spare tags would add. A server has too many to read them unasked."""
-    given = [as_loop(key, asset) for key, asset in assets.items() if not asset.batch]
+    given = [as_loop(key, asset) for key, asset in assets.items() if asset.input and not asset.batch]
     if not given or settings.sources[name].type != "file":
         return []
     used = {tag.casefold() for asset in settings.assets.values() for tag in asset.tags}

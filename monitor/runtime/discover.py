@@ -54,7 +54,7 @@ def as_loop(name: str, asset: Asset) -> Loop:
     """A configured asset, as a survey is given it."""
     running = Running(rule.tag, rule.above, rule.below, rule.equals) if (rule := asset.running) else None
     mode = Mode(asset.mode.tag, asset.mode.manual) if asset.mode else None
-    return Loop(name, asset.input, asset.output, asset.setpoint, False, asset.disturbances, running, mode)
+    return Loop(name, *asset.pair, asset.setpoint, False, asset.disturbances, running, mode)
 
 
 def discover(

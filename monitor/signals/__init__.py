@@ -1,1 +1,1 @@
-"""What the samples are worth: the health of each tag, the operating state, the actuator's range and compression."""
+"""What the samples are worth: each tag's health, the operating state, the actuator's range, compression."""

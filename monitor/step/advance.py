@@ -42,13 +42,15 @@ def judge(
     tracked: Sequence[Progress],
 ) -> Outcome:
     """The rest of a step, once each tracker has been through the window."""
-    courses, rows, watch = [], {}, state.watch
+    courses, rows, watch = [], {DYNAMICS: Estimates.join([])}, state.watch
+    for block in reading.blocks:
+        watch = visibility.after_samples(watch, block)
     for progress in tracked:
         tracker = progress.tracker
         kept = state.trackers[tracker.name]
         if tracker.name == DYNAMICS:
             for block, part in zip(reading.blocks, progress.parts, strict=True):
-                watch = visibility.take_in(watch, block, unseen(kept, part))
+                watch = visibility.after_dynamics(watch, block, unseen(kept, part))
         kept, made = numbered(kept, progress.rows)
         rows[tracker.name] = new = unseen(kept, made)
         kept = replace(kept, inner=progress.inner, last_row=int(new.time[-1]) if len(new) else kept.last_row)
@@ -91,7 +93,7 @@ def _from_baseline(days: dict[str, Estimates], state: AssetState) -> dict[str, E
 
 def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course]) -> Outcome:
     """The step with each tracker's wear carried across; or with a new baseline, if it is other equipment."""
-    state, tags = step.state, (asset.input, asset.output)
+    state, tags = step.state, asset.pair
     repaired = max((repair.at.timestamp() for repair in saved.repairs), default=-math.inf)
     for course in courses:
         if other := course.settle(tags, repaired):

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.alerts.alert import Sight, Visibility
-from monitor.alerts.blindness import is_overdue
+from monitor.alerts.alert import Visibility
+from monitor.alerts.blindness import is_overdue, is_unseen
 from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook
 from monitor.identify.status import STATUSES
-from monitor.step.daily import BALANCE, DAILY
-from monitor.step.trackers import DYNAMICS, Tracker
+from monitor.step.daily import BALANCE
+from monitor.step.trackers import DAILY, DYNAMICS, Tracker
 
 _MOVES = "Moving the setpoint or the input a few times a week would add them; `monitor excite` plans that"
 _REMEDIES = {
@@ -39,7 +39,7 @@ def marked(
     its own `data` alert speaks for every limit.
     """
     unseen = {t.name: t for t in trackers if is_overdue(asset.alerts, view, t.name, now)}
-    if not unseen or {DYNAMICS, BALANCE} & {t.name for t in trackers} <= unseen.keys():
+    if not unseen or is_unseen(asset.alerts, view, now):
         return tuple(outlooks)
     causes = {quantity: _cause(name, view) for name, t in unseen.items() for quantity in t.quantities}
     covered = any(o.quantity not in causes and o.status != "not_tracked" for o in outlooks)
@@ -57,9 +57,9 @@ def watched(
     """Lines for `status` and the report. `known` is what the balance's last `ok` row holds."""
     seen, unseen = [], {}
     for tracker, part in _PARTS.items():
-        if tracker == BALANCE and asset.batch:
+        if (sight := view.sights.get(tracker)) is None:
             continue
-        sight = view.sights.get(tracker) or Sight()
+        part = part if asset.input else "residual"
         if sight.last_ok is None or is_overdue(asset.alerts, view, tracker, now):
             remedy = _REMEDIES[tracker].get(sight.status or "")
             unseen[part] = _cause(tracker, view) + (f". {remedy}" if remedy else "")
@@ -78,6 +78,6 @@ def in_part(asset: Asset, view: Visibility, now: datetime) -> str:
     """A sentence for an asset that is idle, or of which only the balance is seen; else nothing."""
     if view.idle:
         return "It is standing idle, and will be watched again when it runs."
-    if not is_overdue(asset.alerts, view, DYNAMICS, now) and view.last_ok is not None:
+    if not asset.has_dynamics or (view.last_ok and not is_overdue(asset.alerts, view, DYNAMICS, now)):
         return ""
     return f"Only its balance is watched, and not its {_PARTS[DYNAMICS]}, because {_cause(DYNAMICS, view)}."

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from monitor.alerts.loop import Loop, valve_words
 from monitor.base.plain import to_plain
 from monitor.config.asset import Asset
-from monitor.identify.stops import OPEN, SHUT, in_percent
 from monitor.identify.valve.verdict import REASONS, is_notable
+from monitor.signals.actuator import OPEN, SHUT, in_percent
 
 if TYPE_CHECKING:
     from monitor.identify.valve.tracker import ValveState
@@ -22,13 +22,26 @@ def in_travel(asset: Asset, state: ValveState) -> bool:
     if asset.units.input:
         return "%" in asset.units.input
     stroked = state.low == SHUT and state.high == OPEN
-    return in_percent(state.low, state.high) and (stroked or bool(ACTUATOR.search(asset.input)))
+    return in_percent(state.low, state.high) and (stroked or bool(ACTUATOR.search(asset.input or "")))
+
+
+def is_valve(asset: Asset) -> bool:
+    """Whether the settings alone show the input to be a valve. A cascade's master moves a setpoint."""
+    if any(limit.quantity == "stiction" for limit in asset.bounds):
+        return True
+    return not asset.slave and bool(
+        ACTUATOR.search(asset.input or "") or asset.setpoint or "%" in asset.units.input
+    )
+
+
+def may_be_valve(asset: Asset) -> bool:
+    """Whether it is one, or the data may yet show it to be."""
+    return is_valve(asset) or not (asset.slave or asset.units.input)
 
 
 def has_valve(asset: Asset, state: ValveState) -> bool:
     """Whether a verdict on the valve makes sense. It does not where the input is, say, a shaft's speed."""
-    named = bool(ACTUATOR.search(asset.input) or asset.setpoint)
-    return named or in_travel(asset, state) or any(limit.quantity == "stiction" for limit in asset.bounds)
+    return is_valve(asset) or in_travel(asset, state)
 
 
 def valve_facts(asset: Asset, state: ValveState) -> tuple[str, dict[str, object]]:

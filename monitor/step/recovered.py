@@ -27,10 +27,10 @@ def recovered(state: AssetState, rows: Mapping[str, Estimates], baselines: Seque
             last = series[-1]
             kept = replace(kept, tags=last.tags, history=imposed(last, kept.history), baseline=last.number)
         trackers[name] = kept
-    watch = state.watch
-    if len(dynamics := rows[DYNAMICS]):
-        last_data = max(state.cursor["watermark"] or 0, int(dynamics.time[-1]))
-        watch = replace(after_rows(watch, dynamics), first_data=int(dynamics.time[0]), last_data=last_data)
+    watch = after_rows(state.watch, rows[DYNAMICS]) if len(rows[DYNAMICS]) else state.watch
+    if len(times := next((own.time for own in rows.values() if len(own)), rows[DYNAMICS].time)):
+        last_data = max(state.cursor["watermark"] or 0, int(times[-1]))
+        watch = replace(watch, first_data=int(times[0]), last_data=last_data)
         state = replace(state, cursor={**state.cursor, "watermark": last_data})
     watch = after_days(watch, {name: own for name, own in rows.items() if name != DYNAMICS and len(own)})
     return replace(state, trackers=trackers, watch=watch)

@@ -54,8 +54,8 @@ def resumed(asset: Asset, state: AssetState, start: int | None, read: Reader) ->
     resampled = {**state.identity, "model": None} != {**asset.identity, "model": None}
     trackers = trackers_of(asset)
     reasons = {tracker.name: why for tracker in trackers if (why := _reason(tracker, state, resampled))}
-    if not reasons:
-        return state
+    if not reasons:  # but one may have been switched off
+        return replace(state, trackers={tracker.name: state.trackers[tracker.name] for tracker in trackers})
     stale = [tracker for tracker in trackers if tracker.name in reasons]
     kept = {tracker.name: _emptied(tracker, asset, state) for tracker in stale}
     watermark, cursor = state.cursor["watermark"], state.cursor

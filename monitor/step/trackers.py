@@ -2,66 +2,81 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from monitor.alerts.alert import DYNAMICS
+from monitor.alerts.alert import BALANCE, DYNAMICS
 from monitor.base.plain import from_plain, is_record, to_plain
-from monitor.base.quantities import QUANTITIES
+from monitor.base.quantities import given_by
 from monitor.base.types import State
 from monitor.config.asset import Asset
-from monitor.identify.methods import method_for
-from monitor.identify.tracking import Estimates, Method, Samples
-from monitor.step.daily import DAILY, DailyMethod, Report
+from monitor.identify.balance import describe as balance_words
+from monitor.identify.methods import method_for, module_name
+from monitor.identify.status import STATUSES
+from monitor.identify.tracking import Estimates, Samples
+from monitor.identify.valve.verdict import REASONS
+from monitor.step.daily import Report, balance_report, health_report, valve_report
+from monitor.step.loop import is_valve, may_be_valve
 from monitor.step.state import TrackerState
 
-__all__ = ["DYNAMICS", "Progress", "Tracker", "numbered", "trackers_of", "unseen"]
+__all__ = ["DAILY", "DYNAMICS", "Progress", "Tracker", "numbered", "trackers_of", "unseen"]
 
 
 @dataclass(frozen=True)
 class Tracker:
-    """A method as it is set up for one asset."""
+    """One way of turning an asset's samples into rows. Its module keeps to `identify.tracking.Method`."""
 
     name: str
-    method: Method | DailyMethod
-    options: Any
-    settings: str  # the options as text; when they change, it is commissioned afresh
+    module_name: str  # loaded on first use, since compiled code would slow the commands that only read
     quantities: tuple[str, ...]  # those whose limits are judged on its history
+    statuses: Mapping[str, str]  # why a row is not `ok`, in words that follow "because"
+    reporter: Callable[[Asset, Any, bool], Report]  # of a state; in words and details only if asked
+    options: Any = None
+    settings: str = ""  # the options as text; when they change, it is commissioned afresh
+    wears: bool = True  # a sudden recovery of its quantities is a repair
 
     @property
-    def _module(self) -> Any:
-        return self.method.module if isinstance(self.method, DailyMethod) else self.method
-
-    @property
-    def wears(self) -> bool:
-        """Whether a sudden recovery of its quantities is a repair."""
-        return not isinstance(self.method, DailyMethod) or self.method.wears
+    def module(self) -> ModuleType:
+        """The code that does the tracking."""
+        return import_module(self.module_name)
 
     def fresh(self, asset: Asset) -> TrackerState:
         """Its state before any sample."""
-        return TrackerState(self._module.STATE_VERSION, self.settings, (asset.input, asset.output))
+        return TrackerState(self.module.STATE_VERSION, self.settings, asset.pair)
 
     def inner(self, kept: TrackerState) -> Any:
-        """The method's own state; ValueError if it does not have the fields that the method has now."""
-        kind = getattr(self._module, "STATE_TYPE", State)
+        """The module's own state; ValueError if it does not have the fields that the module has now."""
+        kind = getattr(self.module, "STATE_TYPE", State)
         if kept.inner is None or (is_record(kept.inner) and isinstance(kept.inner, kind)):
             return kept.inner  # it has not been through the store since the last step
         return from_plain(kind, kept.inner, self.name)
 
+    def advance(self, inner: Any, samples: Samples, trail: list[Any] | None = None) -> tuple[Any, Estimates]:
+        """Take in a block. A daily tracker whose state bears on the alerts adds that of each row to `trail`.
+
+        A replay reports on those states, and never goes on from them.
+        """
+        result: tuple[Any, Estimates]
+        if self.name == DYNAMICS:
+            result = self.module.advance(self.options, inner, samples)
+        else:
+            result = self.module.advance(inner, samples, trail, **(self.options or {}))
+        return result
+
     def run(
         self, kept: TrackerState, blocks: tuple[Samples, ...], trail: list[Any] | None = None
     ) -> Progress:
-        """Take in these blocks. See `DailyMethod` for the `trail`."""
+        """Take in these blocks."""
         if not blocks:
             return Progress(self, kept.inner, [])
         inner, parts = self.inner(kept), []
         for block in blocks:
-            if isinstance(self.method, DailyMethod):
-                inner, rows = self.method.advance(None, inner, block, trail)
-            else:
-                inner, rows = self.method.advance(self.options, inner, block)
+            inner, rows = self.advance(inner, block, trail)
             parts.append(rows)
         return Progress(self, inner if is_record(inner) else to_plain(inner), parts)
 
@@ -69,23 +84,32 @@ class Tracker:
         """What its state says; nothing if the state is not this tracker's. Words only if `described`."""
         if kept is None or kept.inner is None or self.objection(kept):
             return Report()
-        if not described and not isinstance(self.method, DailyMethod):
+        if self.name == DYNAMICS and not described:  # no alert rests on its state, which is slow to read
             return Report()
         try:
             inner = self.inner(kept)
         except ValueError:  # it is reported when the source can be read again
             return Report()
-        if isinstance(self.method, DailyMethod):
-            return self.method.report(asset, inner, described)
-        return Report(self.method.describe(self.options, inner, asset.disturbances))
+        return self.reporter(asset, inner, described)
 
     def objection(self, kept: TrackerState) -> str | None:
-        """Why the method cannot go on from a state that is otherwise sound."""
+        """Why the module cannot go on from a state that is otherwise sound."""
         if kept.settings != self.settings:
             return "its settings were changed"
-        if kept.version != self._module.STATE_VERSION:
+        if kept.version != self.module.STATE_VERSION:
             return "this release tracks it in another way"
         return None
+
+
+_BALANCE = Tracker(
+    BALANCE, "monitor.identify.balance.tracker", given_by("balance"), balance_words.STATUSES, balance_report
+)
+_VALVE = Tracker("valve", "monitor.identify.valve.tracker", given_by("valve"), REASONS, valve_report)
+_HEALTH = Tracker(
+    "health", "monitor.identify.health.tracker", given_by("health"), REASONS, health_report, wears=False
+)
+DAILY = (_BALANCE, _VALVE, _HEALTH)
+"""Those that give a row a day."""
 
 
 @dataclass(frozen=True)
@@ -103,10 +127,22 @@ class Progress:
 
 
 def trackers_of(asset: Asset) -> tuple[Tracker, ...]:
-    """Every tracker of the asset. The dynamics judge each quantity that no other does."""
-    further = () if asset.batch else tuple(Tracker(m.name, m, None, "", m.quantities) for m in DAILY)
-    rest = tuple(name for name in QUANTITIES if all(name not in other.quantities for other in further))
-    return Tracker(DYNAMICS, method_for(asset.model), asset.model, asset.options_text, rest), *further
+    """The trackers that can apply to the asset."""
+    if asset.input is None:
+        return (_BALANCE,)
+    valve = replace(_VALVE, options={"known": is_valve(asset)})
+    daily = (_BALANCE, valve, _HEALTH) if may_be_valve(asset) else (_BALANCE, _HEALTH)
+    if not asset.dynamics:
+        return daily
+    # A batch asset has no other tracker, so this one says that a limit on a daily quantity is not watched.
+    quantities = given_by("dynamics", "balance", "valve", "health") if asset.batch else given_by("dynamics")
+    module = module_name(asset.model)
+    dynamics = Tracker(DYNAMICS, module, quantities, STATUSES, _model_report, asset.model, asset.options_text)
+    return (dynamics,) if asset.batch else (dynamics, *daily)
+
+
+def _model_report(asset: Asset, state: Any, described: bool) -> Report:
+    return Report(method_for(asset.model).describe(asset.model, state, asset.disturbances))
 
 
 def unseen(kept: TrackerState, rows: Estimates) -> Estimates:

@@ -17,6 +17,7 @@ from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook, is_past
 from monitor.historian.grid import EVIDENCE
+from monitor.identify.balance.describe import STATUSES as BALANCE_STATUSES
 from monitor.identify.status import STATUSES
 from monitor.identify.tracking import Estimates, Samples
 from monitor.step.outcome import Condition, Stretch
@@ -30,9 +31,13 @@ _STRETCH_POINTS = 240
 _STRETCH_RESPONSES = 12  # a stretch is about this many response times long
 
 
-def take_in(watch: Watch, block: Samples, rows: Estimates) -> Watch:
-    """The record after a block of samples and the estimates made from it."""
-    usable = np.isfinite(block.output) & np.isfinite(block.inputs).all(axis=0)
+def _usable(block: Samples) -> Flags:
+    return np.asarray(np.isfinite(block.output) & np.isfinite(block.inputs).all(axis=0))
+
+
+def after_samples(watch: Watch, block: Samples) -> Watch:
+    """The record after a block of samples."""
+    usable = _usable(block)
     count, first, last = int(np.count_nonzero(usable)), watch.first_data, watch.last_data
     if count:
         first = block.start + block.step * int(usable.argmax()) if first is None else first
@@ -48,7 +53,12 @@ def take_in(watch: Watch, block: Samples, rows: Estimates) -> Watch:
     if len(block):
         whole = usable[-1] or not math.isfinite(block.output[-1])
         lacking = () if whole else tuple(np.flatnonzero(np.isnan(block.inputs[:, -1])).tolist())
-    watch = replace(watch, first_data=first, last_data=last, quality=quality, lacking=lacking)
+    return replace(watch, first_data=first, last_data=last, quality=quality, lacking=lacking)
+
+
+def after_dynamics(watch: Watch, block: Samples, rows: Estimates) -> Watch:
+    """The record after the estimates of the dynamics that were made from a block."""
+    usable = _usable(block)
     if len(rows):
         watch = after_rows(watch, rows)
     if block.batch is not None:
@@ -176,10 +186,12 @@ def summarise(
 
     watch, cursor = state.watch, state.cursor
     last, unstable_for = watch.last_data, watch.unstable_for
-    latest = {name: (seen.last_ok, seen.status) for name, seen in watch.days.items()}
+    daily = {name: (seen.last_ok, seen.status) for name, seen in watch.days.items()}
+    latest = {BALANCE: (None, None), **daily, DYNAMICS: (watch.last_ok, watch.status)}
     sights = {
         name: Sight(time(last_ok), status, watch.excused.get(name, 0) / SECOND)
-        for name, (last_ok, status) in {**latest, DYNAMICS: (watch.last_ok, watch.status)}.items()
+        for name, (last_ok, status) in latest.items()
+        if name in state.trackers
     }
     if min(watch.fitted_for, watch.misfit_for) >= _LASTING and watch.last_row is not None:
         findings = (*findings, Finding("fit", wording.MISFIT, from_ns(watch.last_row - _LASTING)))
@@ -187,12 +199,13 @@ def summarise(
     spacing = cursor["grid"]["spacing"] if cursor["grid"] else 0
     if gathered:
         spacing = (cursor["seen"] - gathered["first"]) / max(gathered["count"] - 1, 1)
-    tags = (asset.input, *asset.disturbances)
+    tags = (asset.pair[0], *asset.disturbances)
     return Visibility(
         since=time(watch.first_data) or from_ns(watch.first_scan or 0),
         last_data=time(last),
         last_ok=time(watch.last_ok),
         status=watch.status,
+        cause=_cause(sights),
         unstable_since=None if last is None or unstable_for is None else from_ns(last - unstable_for),
         failure=failure,
         failing_since=time(watch.failing_since),
@@ -203,6 +216,13 @@ def summarise(
         spacing=spacing / SECOND,
         lacking=tuple(tags[place] for place in watch.lacking if place < len(tags)),
     )
+
+
+def _cause(sights: Mapping[str, Sight]) -> str:
+    """Why the leading tracker has no estimate."""
+    name, words = (DYNAMICS, STATUSES) if DYNAMICS in sights else (BALANCE, BALANCE_STATUSES)
+    status = sights[name].status if name in sights else None
+    return "" if status in (None, "ok") else words.get(status or "", STATUSES["uncertain"])
 
 
 def restated(alert: Alert, outlooks: Iterable[Outlook]) -> Alert:
@@ -238,7 +258,7 @@ def condition(
             f"No estimate yet, because it takes {EVIDENCE} values to find the sample time.",
         )
     if seen.last_ok is None and in_part is None:
-        cause = STATUSES["off" if seen.idle else seen.status] if seen.status else "there is too little data"
+        cause = STATUSES["off"] if seen.idle else seen.cause or "there is too little data"
         return "commissioning", f"No estimate yet, because {cause}."
     watched = [o for o in outlooks if o.status != "not_tracked" and (in_part is None or o.value is not None)]
     if watched and all(outlook.beyond is None for outlook in watched):

@@ -19,7 +19,10 @@ _alerts = tables.alerts.c
 
 def has_rows(connection: Connection, asset: int) -> bool:
     """Whether any estimate of the asset is stored."""
-    return connection.scalar(select(tables.estimates.c.time).filter_by(asset_id=asset).limit(1)) is not None
+    firsts = (
+        select(table.c.time).filter_by(asset_id=asset).limit(1) for table in (tables.estimates, tables.days)
+    )
+    return any(connection.scalar(first) is not None for first in firsts)
 
 
 def tracked_rows(connection: Connection, asset: int) -> dict[str, Estimates]:

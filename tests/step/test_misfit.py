@@ -21,7 +21,7 @@ def heard(*spells, novelty=0.0):
     for day, status in enumerate((status for status, days in spells for _ in range(days)), 1):
         block = Samples(day * A_DAY, A_DAY, np.zeros(1), np.zeros((1, 1)))
         rows = Estimates(block.time, np.array([status], object), np.empty((1, 0)))
-        watch = visibility.take_in(state.watch, block, rows)
+        watch = visibility.after_dynamics(visibility.after_samples(state.watch, block), block, rows)
         balance = replace(rows, numbers={"novelty": np.array([novelty])})
         state = replace(state, watch=visibility.at_known_conditions(state.watch, watch, balance))
         seen = visibility.summarise(ASSET, state, None, ())

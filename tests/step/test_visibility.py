@@ -25,6 +25,9 @@ def test_only_the_time_seen_unstable_counts_and_a_quiet_spell_does_not_reset_it(
     for start in range(0, len(letters), cut):
         status = np.array([STATUSES[letter] for letter in letters[start : start + cut]], dtype=object)
         block = Samples((start + 1) * HOUR, HOUR, np.zeros(len(status)), np.zeros((1, len(status))))
-        record = visibility.take_in(record, block, Estimates(block.time, status, np.empty((len(status), 0))))
+        record = visibility.after_samples(record, block)
+        record = visibility.after_dynamics(
+            record, block, Estimates(block.time, status, np.empty((len(status), 0)))
+        )
     seen = visibility.summarise(ASSET, replace(new_state(ASSET, None), watch=record), None, ())
     assert (seen.unstable_since and (seen.last_data - seen.unstable_since).total_seconds() / 3600) == hours

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from monitor.base.units import format_number
 from monitor.identify.balance.commission import FEWEST_DAYS, FEWEST_POINTS
-from monitor.identify.balance.hours import INPUT, OUTPUT
+from monitor.identify.balance.hours import CONDITIONS, INPUT, OUTPUT
 from monitor.identify.balance.tracker import BalanceState
 
 STATUSES = {
@@ -36,13 +36,16 @@ def describe(state: BalanceState, names: Sequence[str]) -> dict[str, str]:
     if plant is None:
         return {"Balance": "no baseline yet"}
     reference, slopes = plant.reference, plant.slopes
-    if plant.operation.held:
+    if not names[INPUT]:
+        kind = f"no input: where {names[OUTPUT]} settles" + " at given conditions" * (len(names) > CONDITIONS)
+    elif plant.operation.held:
         kind = f"closed loop: the {names[INPUT]} that it takes to hold {names[OUTPUT]}"
     elif reference.inverse:
         kind = f"a store: the {names[INPUT]} that keeps {names[OUTPUT]} from rising or falling"
     else:
         kind = f"open loop: where {names[OUTPUT]} settles for a given {names[INPUT]}"
-    usual = ", ".join(f"{n} {format_number(float(v))}" for n, v in zip(names, reference.signals, strict=True))
+    levels = zip(names, reference.signals.tolist(), strict=True)
+    usual = ", ".join(f"{name} {format_number(level)}" for name, level in levels if name)
     effects, idle = [], []
     for place, cause in enumerate(reference.causes):
         slope = float(slopes.values[place] * reference.spreads[reference.answer] / reference.spreads[cause])
@@ -51,8 +54,9 @@ def describe(state: BalanceState, names: Sequence[str]) -> dict[str, str]:
             effects.append(
                 f"1 more of {names[cause]} {way} {names[reference.answer]} by {format_number(abs(slope))}"
             )
-        else:
+        elif names[cause]:
             idle.append(names[cause])
     if idle:
         effects.append(f"no effect seen yet of {', '.join(idle)}")
-    return {"Balance": kind, "Balance, reference": usual, "Balance, slopes": "; ".join(effects)}
+    lines = {"Balance": kind, "Balance, reference": usual, "Balance, slopes": "; ".join(effects)}
+    return {name: line for name, line in lines.items() if line}

@@ -11,8 +11,8 @@ from monitor.base.types import Floats
 from monitor.base.units import DAY, HOUR, SECOND
 from monitor.identify.days import INPUT, MANUAL, OUTPUT, RUNNING, SETPOINT, Days, Stretch, daily_rows
 from monitor.identify.health.counts import held, means, movement, regular_period, spread, while_running
-from monitor.identify.stops import OPEN, SHUT, at_stop, in_percent
 from monitor.identify.tracking import Estimates, Samples
+from monitor.signals.actuator import OPEN, SHUT, at_stop, in_percent
 
 STATE_VERSION = 1
 MEASURES = (

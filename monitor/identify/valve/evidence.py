@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.base.types import Floats
-from monitor.identify.stops import in_percent
 from monitor.identify.valve import rivals
 from monitor.identify.valve.regression import Regression, position
+from monitor.signals.actuator import in_percent
 
 _BLOCKS = 24  # parts of a window whose gains are taken as independent
 _SWING_SAMPLES = 350  # working samples over which the input's swing is taken, so that a drift is no swing

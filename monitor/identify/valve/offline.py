@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.identify.days import OUTPUT, signals_of
-from monitor.identify.stops import in_percent
 from monitor.identify.tracking import Samples
 from monitor.identify.valve.evidence import CLEAR, Evidence, least_error, weigh
 from monitor.identify.valve.friction import SLIPS
@@ -15,6 +14,7 @@ from monitor.identify.valve.profile import Profile, best_delay, full_profile
 from monitor.identify.valve.regression import Regression, position, regression
 from monitor.identify.valve.verdict import is_notable, judge
 from monitor.identify.valve.window import prepare, working_factor
+from monitor.signals.actuator import in_percent
 
 _WINDOW = 2000  # working samples: a longer record is fitted in parts, each with a process of its own
 _MOST_WINDOWS = 60  # spread evenly over a still longer one

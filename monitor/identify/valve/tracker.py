@@ -22,6 +22,7 @@ from monitor.identify.valve.profile import NEARBY, Profile, best_delay, profile
 from monitor.identify.valve.regression import Regression, position, regression
 from monitor.identify.valve.verdict import is_slight, judge
 from monitor.identify.valve.window import prepare
+from monitor.signals.actuator import beyond_percent
 
 STATE_VERSION = 3
 NUMBERS = ("stiction", "stiction_se", "lag", "clock")
@@ -97,20 +98,26 @@ class _Age(NamedTuple):
 
 
 def advance(
-    state: ValveState | None, samples: Samples, trail: list[ValveState] | None = None
+    state: ValveState | None, samples: Samples, trail: list[ValveState] | None = None, *, known: bool = True
 ) -> tuple[ValveState, Estimates]:
-    """Take in the next block. There is a row for each window with data: a day, or more for slow data."""
+    """Take in the next block. There is a row for each window with data: a day, or more for slow data.
+
+    Unless the input is `known` to be a valve, there are no rows once it has left the range of per cent.
+    """
     state = state or ValveState()
     rest, windows = _DAYS.cut(state.rest, samples)
     rows = []
     for end, stretch in windows:
-        state = _take(state, stretch, end)
         u = stretch.signals[INPUT]
         low, high = float(np.fmin.reduce(u, initial=state.low)), float(np.fmax.reduce(u, initial=state.high))
-        state = replace(state, low=low, high=high, stale=0 if state.status == "ok" else state.stale + 1)
+        state = replace(state, low=low, high=high)
+        if not known and beyond_percent(low, high):
+            continue
+        state = _take(state, stretch, end)
+        state = replace(state, stale=0 if state.status == "ok" else state.stale + 1)
         lag = state.lag + (end - state.last) / SECOND
-        known = (state.size, state.error, lag) if state.status == "ok" else (math.nan,) * 3
-        rows.append((end, state.status, (*known, state.clock)))
+        found = (state.size, state.error, lag) if state.status == "ok" else (math.nan,) * 3
+        rows.append((end, state.status, (*found, state.clock)))
         if trail is not None:
             trail.append(state)
     return replace(state, rest=rest), daily_rows(NUMBERS, rows)

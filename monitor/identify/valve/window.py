@@ -8,8 +8,8 @@ import numpy as np
 
 from monitor.base.types import Flags, Floats
 from monitor.identify.days import DISTURBANCES, INPUT, OUTPUT, RECORDED, RUNNING, SETPOINT
-from monitor.identify.stops import at_stop
 from monitor.identify.valve.compression import restored
+from monitor.signals.actuator import at_stop
 
 FEWEST_ROWS = 100  # working samples: five for each weight that is fitted
 _SETTLING = 40  # working samples left out after a stop, in which the process is far from its usual state

@@ -23,6 +23,11 @@ def at_stop(u: Floats) -> Flags:
     return stopped
 
 
+def beyond_percent(low: float, high: float) -> bool:
+    """Whether an input with that range has gone further than one in per cent can."""
+    return bool(low < SHUT - OVERTRAVEL or high > OPEN + OVERTRAVEL)
+
+
 def in_percent(low: float, high: float) -> bool:
     """Whether an input with that range could be in per cent of travel, and not on a scale of 1 or of 20."""
-    return bool(low >= SHUT - OVERTRAVEL and _OTHER_SCALES < high <= OPEN + OVERTRAVEL)
+    return bool(high > _OTHER_SCALES) and not beyond_percent(low, high)
