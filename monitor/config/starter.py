@@ -119,7 +119,4 @@ def _asset(loop: Loop, origin: Origin) -> list[str]:
     lines += [
         _line(f"units.{role}", unit) for role, tag in signals.items() if (unit := origin.units.get(tag))
     ]
-    return lines + [
-        f"# {toml(tag)} is left out of `disturbances`: {why}, so it could hide a fault."
-        for tag, why in loop.left_out.items()
-    ]
+    return lines

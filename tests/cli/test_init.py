@@ -165,7 +165,6 @@ def test_the_data_gives_what_the_names_do_not_and_each_guess_is_marked(monitor, 
         "t8",
         "t9",
     ]
-    assert any(line.startswith('# "A.t4" is left out') for line in lines)
 
 
 def test_a_pattern_narrows_an_export(monitor, export):

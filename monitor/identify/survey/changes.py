@@ -23,6 +23,7 @@ _LAGS = 3  # blocks of the past in a regression
 _USUAL = 0.75  # the quantile of a tag's changes that is its unit
 _LARGE = 2.0  # units; a larger change counts as no more than this
 _NEIGHBOURS = 12
+_FORERUNNERS = 4
 _CHANCE = 5.0  # standard errors; among the million pairs of a large export, about one passes by chance
 _MOST_ROWS = 5000  # of a regression; more would add little but time
 _RIDGE = 1e-6  # keeps the regression solvable when two tags are copies
@@ -46,10 +47,10 @@ class Changes:
             for span, table in zip(self.spans, self.by_span, strict=True):
                 table[tag] = _in_units(np.diff(blocks(row, span).mean(axis=1, dtype=float)))
 
-    def links(self, usable: Flags) -> list[list[Link]]:
-        """For each tag, the usable ones that go with it best at any span, the strongest first."""
+    def links(self, usable: Flags) -> tuple[list[list[Link]], list[list[Link]]]:
+        """For each tag, the usable ones that go with it best at any span, and those that best foretell it."""
         tags = np.flatnonzero(usable)
-        best = np.zeros((len(tags), len(tags)), np.float32)
+        best, ahead = np.zeros((2, len(tags), len(tags)), np.float32)
         for table in self.by_span if len(tags) else ():
             news = np.array([_innovations(table[tag]) for tag in tags])
             counts = np.array([np.isfinite(table[tag]).sum() for tag in tags], np.float32)
@@ -57,12 +58,8 @@ class Changes:
             late = news[:, 1:] @ news[:, :-1].T
             together = np.sqrt((news @ news.T) ** 2 + np.maximum(late**2, late.T**2))
             best = np.maximum(best, together - chance)
-        np.fill_diagonal(best, 0)
-        found: list[list[Link]] = [[] for _ in usable]
-        for tag, row in zip(tags, best, strict=True):
-            nearest = np.argsort(-row, kind="stable")[:_NEIGHBOURS]
-            found[tag] = [Link(int(tags[n]), float(row[n])) for n in nearest if row[n] > 0]
-        return found
+            ahead += np.maximum(late**2 - chance**2, 0)
+        return _strongest(best, usable, _NEIGHBOURS), _strongest(np.sqrt(ahead), usable, _FORERUNNERS)
 
     def among(self, tags: Sequence[int], skipped: Flags | None = None) -> list[Regression]:
         """The regressions among a few tags, one for each span that has enough rows."""
@@ -122,6 +119,17 @@ class Regression:
         parts = np.linalg.cholesky(self._products[order][:, order])[-1, -len(added) - 1 :] ** 2
         chance = (len(added) + _CHANCE * np.sqrt(2 * len(added))) / self.rows
         return max(float(1 - parts[-1] / parts.sum() - chance), 0.0)
+
+
+def _strongest(strengths: Values, usable: Flags, count: int) -> list[list[Link]]:
+    """For each tag, so many others. `strengths` has a row and a column for each usable tag."""
+    tags = np.flatnonzero(usable)
+    np.fill_diagonal(strengths, 0)
+    found: list[list[Link]] = [[] for _ in usable]
+    for tag, row in zip(tags, strengths, strict=True):
+        nearest = np.argsort(-row, kind="stable")[:count]
+        found[tag] = [Link(int(tags[n]), float(row[n])) for n in nearest if row[n] > 0]
+    return found
 
 
 def _columns(tags: Sequence[int], first_lag: int) -> list[int]:

@@ -9,23 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from statistics import median
 
 import numpy as np
 
 from monitor.base.types import Flags
 from monitor.identify.survey.changes import Regression
-from monitor.identify.survey.control import follows
 from monitor.identify.survey.fleet import Fleet
 
 _WORTH = 0.05  # the least share of the loop's unexplained swings that a condition must explain
+_MATTERS = 0.15  # of the usual swing of the input or output: the least that a condition must move it
 _BORNE_OUT = 12.0  # the χ² that bears out a tie which the changes have shown
 _PLAIN = 0.3  # a share of the changes that needs no bearing out, as of a feed that is changed but seldom
 _SUSPECT = 4.0  # standard errors, for a tag to be tried for its level alone
 _ANSWERS = 0.02  # the share of a tag's changes that the loop's past may predict by leaks between blocks
 # A tag whose changes match the input's or the output's this well, with no lead, is the same thing.
 _TWIN = 0.8
-_DRIVEN = 0.2  # the share, over all spans, by which a tag that is set by hand leads one that answers it
 _MOST = 3
 _TRIED = 8, 4  # tags, for their changes and for their levels
 _CAUSE, _INPUT, _OUTPUT = range(3)  # their places in a regression; the known tags follow
@@ -49,7 +49,6 @@ class Subject:
     idle: Flags
     # Under control a load shows in the input. In open loop, what moves only the input is no condition.
     controlled: bool = True
-    setpoint: int | None = None
 
     @property
     def ways(self) -> tuple[tuple[int, int], ...]:
@@ -86,7 +85,10 @@ def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) 
     ways = [(one, [other, *rest]) for one, other in loop.ways]
     quick = max((span.explains([_CAUSE], *way) for span in spans for way in ways), default=0)
     share = quick
-    if quick < _PLAIN and (levels := fleet.levels.among(tags, loop.idle)):
+    levels = fleet.levels.among(tags, loop.idle)
+    if levels and max(span.holds(_CAUSE, *way) for span in levels[-2:] for way in ways) < _MATTERS:
+        return Influence(tag, 0.0)
+    if quick < _PLAIN and levels:
         ties = [max(span.tie(_CAUSE, *way) for span in levels) for way in ways]
         slow = [
             median(span.explains(_CAUSE, *way) for span in levels)
@@ -96,7 +98,7 @@ def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) 
         share = max([quick * (max(ties) > _BORNE_OUT), *slow])
     if share < _WORTH:
         return Influence(tag, 0.0)
-    return Influence(tag, share, _objection(fleet, tag, loop, spans, rest, quick))
+    return Influence(tag, share, _objection(fleet, tag, spans, rest))
 
 
 def _suspects(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collection[int]) -> list[int]:
@@ -104,12 +106,11 @@ def _suspects(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collect
     tags = {_INPUT: loop.input, _OUTPUT: loop.output}
     ties = np.max([fleet.levels.suspects(tags[a], [tags[b], *known], loop.idle) for a, b in loop.ways], 0)
     ranked = np.argsort(-ties)[: np.count_nonzero(ties > _SUSPECT)].tolist()
-    return [tag for tag in ranked if tag not in barred and fleet.traits[tag].signal][: _TRIED[1]]
+    free = [tag for tag in ranked if tag not in barred and fleet.traits[tag].signal]
+    return list(islice((tag for tag in free if fleet.leader(tag) is None), _TRIED[1]))
 
 
-def _objection(
-    fleet: Fleet, tag: int, loop: Subject, spans: Sequence[Regression], rest: Sequence[int], quick: float
-) -> str:
+def _objection(fleet: Fleet, tag: int, spans: Sequence[Regression], rest: Sequence[int]) -> str:
     """Why a tag that explains the loop is no cause; empty if it may be one."""
     ahead = sum(
         max(span.leads([_CAUSE], _OUTPUT, [_INPUT, *rest]), span.leads([_CAUSE], _INPUT, [_OUTPUT, *rest]))
@@ -122,20 +123,5 @@ def _objection(
             return f"it moves as the {role} does"
     if behind > _ANSWERS * (len(spans) if ahead else 1) and behind > ahead / 2:
         return "it answers the loop"
-    if ahead < _WORTH and loop.setpoint is not None:  # nothing outside the loop has reason to follow that
-        levels = fleet.levels.among([loop.setpoint, tag], loop.idle)
-        if any(span.tie(0, 1, ()) > _BORNE_OUT for span in levels):
-            return "it answers the setpoint"
-    if ahead <= quick / 2 and _driven(fleet, tag):
-        return "it answers another tag, and does not lead the loop"
-    return ""
-
-
-def _driven(fleet: Fleet, tag: int) -> bool:
-    """Whether something that is set by hand leads the tag, other than its own setpoint."""
-    others = [other for other in fleet.near(tag) if fleet.traits[other].stepped]
-    if not fleet.traits[tag].measured or any(follows(fleet, tag, other) for other in others):
-        return False
-    return any(
-        sum(span.leads([0], 1) for span in fleet.changes.among([other, tag])) > _DRIVEN for other in others
-    )
+    leader = fleet.leader(tag)
+    return "" if leader is None else f"it answers {fleet.names[leader]}, so it does not come from outside"

@@ -11,6 +11,8 @@ from monitor.identify.survey.loop import Running
 from monitor.identify.survey.names import likeness
 from monitor.identify.survey.table import Table, at_stop, traits_of
 
+_LED = 0.2  # the share of a tag's changes, summed over the spans, that another's past predicts if it leads it
+
 
 class Fleet:
     """Tags are known by their row."""
@@ -23,8 +25,23 @@ class Fleet:
         ]
         self.changes = Changes(self.values)
         signals = np.array([traits.signal for traits in self.traits], bool)
-        self.links = self.changes.links(signals)
+        self.links, self._forerunners = self.changes.links(signals)
         self.levels = Levels(table)
+        self._leaders: dict[int, int | None] = {}
+
+    def leader(self, tag: int) -> int | None:
+        """A tag whose changes come before this one's. There is none for the weather, or a production plan."""
+        if tag not in self._leaders:
+            others = [link.other for link in self._forerunners[tag] if self.traits[tag].measured]
+            self._leaders[tag] = next((other for other in others if self._leads(other, tag)), None)
+        return self._leaders[tag]
+
+    def _leads(self, one: int, other: int) -> bool:
+        return sum(span.leads([0], 1) for span in self.changes.among([one, other]) if span.skew(0, 1)) > _LED
+
+    def set_by_hand(self, tag: int) -> None:
+        """Note that a controller holds this tag where people want it, so that it comes from outside."""
+        self._leaders[tag] = None
 
     def at_stop(self, tag: int) -> Flags:
         """Where an actuator is fully shut or open."""

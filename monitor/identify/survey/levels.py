@@ -25,6 +25,7 @@ from monitor.identify.survey.table import FEWEST, Table, Values
 _SPANS = (4, 16, 64, 256)  # samples in a block
 _TERMS = 2  # blocks of each tag in a regression: the present, and the one before
 _WINDOW = 36  # blocks, as the balance has four-hour points in six days
+_STRETCHES = 4  # of the record, in which a slope is found afresh
 _RUN = 4  # blocks whose errors are taken as one, since the past of one block leaves some of their likeness
 _HARMONICS = 3  # of the day
 # The χ² that a tie needs: this, and so much for each factor e in the number of tags. Among simulated tags
@@ -90,8 +91,19 @@ class Settled:
             squares += np.sum((answer - fitted @ terms) ** 2)
         if slopes[0] * slopes[1] <= 0:
             return 0.0
-        swing = min(np.abs(slopes)) * usual_size(_left(self._whole[cause], self._whole[list(given)]))
+        swing = min(np.abs(slopes)) * self._swing(cause, given)
         return float(swing**2 / (swing**2 + squares / len(self.rows)))
+
+    def holds(self, cause: int, effect: int, given: Sequence[int]) -> float:
+        """How far the cause moves the effect in all stretches of the record but one, in its usual swings."""
+        terms, answer = self._within[_terms([*given, cause])], self._within[effect * _TERMS]
+        stretches = np.array_split(np.arange(len(self.rows)), _STRETCHES)
+        slopes = np.sort([_slopes(answer[rows], terms[:, rows])[-_TERMS:].sum() for rows in stretches])
+        return float(max(slopes[1], -slopes[-2], 0.0)) * self._swing(cause, given[:1])
+
+    def _swing(self, cause: int, given: Sequence[int]) -> float:
+        """Over the whole history, apart from what the given tags explain."""
+        return usual_size(_left(self._whole[cause], self._whole[list(given)]))
 
 
 class _Scale:

@@ -14,6 +14,8 @@ from monitor.identify.survey.pairs import drives, find_pairs
 from monitor.identify.survey.states import States
 from monitor.identify.survey.table import FEWEST, Table
 
+_HELD = 0.9  # the share of the time at its setpoint above which an output shows the setpoint, not the process
+
 
 def survey(table: Table, given: Sequence[Loop], *, more: bool = True) -> list[Loop]:
     """The given loops, with what the data adds to each; and then, with `more`, the others that it shows."""
@@ -22,6 +24,7 @@ def survey(table: Table, given: Sequence[Loop], *, more: bool = True) -> list[Lo
     fleet = Fleet(table)
     states = States(fleet)
     taken = {fleet.rows[tag] for loop in given for tag in (loop.input, loop.output, loop.setpoint) if tag}
+    given = [loop for loop in given if not (loop.guessed and fleet.traits[fleet.rows[loop.input]].constant)]
     loops = [*given, *(find_pairs(fleet, states, taken) if more else ())]
     # An output that swings widely is near many a constant by chance, so the tightly held ones choose first.
     for place, loop in sorted(
@@ -32,6 +35,10 @@ def survey(table: Table, given: Sequence[Loop], *, more: bool = True) -> list[Lo
     # Control loops that share a schedule look like each other's causes, though one's output may be a true
     # one. In open loop it is the other way round: inputs are causes, and outputs are fellow effects.
     roles = ((loop.input, loop.setpoint) if _closed(loop) else (loop.output,) for loop in loops + unseen)
+    for loop in loops:
+        y, r = fleet.rows[loop.output], fleet.rows.get(loop.setpoint or "")
+        if r is not None and fleet.traits[r].stepped and control.follows(fleet, y, r) > _HELD:
+            fleet.set_by_hand(y)
     barred = {fleet.rows[tag] for tags in roles for tag in tags if tag}
     loops = [_with_states(fleet, states, loop, taken) if _moves(fleet, loop) else loop for loop in loops]
     loops = [_with_conditions(fleet, loop, barred) if _moves(fleet, loop) else loop for loop in loops]
@@ -90,7 +97,7 @@ def _with_conditions(fleet: Fleet, loop: Loop, barred: set[int]) -> Loop:
         idle |= fleet.stopped(loop.running)
     barred = barred | ({fleet.rows[loop.mode.tag]} if loop.mode else set())
     setpoint = fleet.rows[loop.setpoint] if loop.setpoint else None
-    subject = Subject(u, y, idle, setpoint is not None or not drives(fleet, u, y), setpoint)
+    subject = Subject(u, y, idle, setpoint is not None or not drives(fleet, u, y))
     found = influences(fleet, subject, known, barred)
     causes = {
         fleet.names[each.tag]: f"it explains {each.share:.0%} of what the other tags leave unexplained"
