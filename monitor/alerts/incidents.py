@@ -42,6 +42,7 @@ class Member:
     equipment: str | None = None
     criticality: str = "normal"
     incident: int | None = None
+    false_alarm_at: datetime | None = None  # when someone marked it as one
 
     @property
     def is_open(self) -> bool:
@@ -50,8 +51,9 @@ class Member:
 
     @property
     def shelved(self) -> bool:
-        """Whether someone has silenced it for now."""
-        return self.alert.shelved_until is not None and self.alert.shelved_until > self.as_of
+        """Whether someone has silenced it for now, or for good as a false alarm."""
+        until = self.alert.shelved_until
+        return self.false_alarm_at is not None or (until is not None and until > self.as_of)
 
     @property
     def due(self) -> datetime | None:
@@ -155,6 +157,11 @@ class Incident:
             and not (member.alert.acknowledged_at or member.shelved)
             for member in self.open_members
         )
+
+    @property
+    def false_alarm(self) -> bool:
+        """Whether someone has marked each of its alerts as false."""
+        return bool(self.members) and all(member.false_alarm_at for member in self.members)
 
     @property
     def acknowledged(self) -> bool:

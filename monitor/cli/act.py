@@ -1,4 +1,4 @@
-"""`monitor ack`, `shelve` and `maintenance`."""
+"""`monitor ack`, `shelve`, `maintenance` and `accept`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.base.errors import UsageError, suggestion
+from monitor.base.errors import UsageError
 from monitor.cli.common import (
     DEFAULT_CONFIG,
     AssetArgument,
@@ -26,6 +26,7 @@ from monitor.cli.common import (
 if TYPE_CHECKING:
     from monitor.alerts.alert import Alert
     from monitor.config.settings import Settings
+    from monitor.runtime.actions import Actions
     from monitor.store.database import Store
 
 QuantityOption = Annotated[
@@ -34,24 +35,25 @@ QuantityOption = Annotated[
         "--quantity", metavar="NAME", help="Only the alerts on this quantity, or `data`. Default: all."
     ),
 ]
+NoteOption = Annotated[str, typer.Option("--note", metavar="TEXT", help="A note, kept with the action.")]
 
 
 def ack(
     asset: AssetArgument,
     quantity: QuantityOption = None,
+    note: NoteOption = "",
     undo: Annotated[bool, typer.Option("--undo", help="Take the acknowledgement back.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
     """Acknowledge an asset's open alerts: reminders stop, but you still hear if it gets worse."""
-    from monitor.store.actions import mark
+    from monitor.runtime.actions import Target
 
-    with opened_site(config, asset) as (_, store):
-        alerts = _open_alerts(store, asset, quantity)
-        changing = [alert for alert in alerts if (alert.acknowledged_at is not None) == undo]
-        mark(store, asset, changing, acknowledged_at=None if undo else datetime.now(UTC))
-        verb = "No longer acknowledged" if undo else "Acknowledged"
-        _show(asset, verb, _open_alerts(store, asset, quantity), as_json)
+    target = Target(asset, quantity=quantity)
+    with acting(config, asset) as actions:
+        (actions.unacknowledge if undo else actions.acknowledge)(target, note)
+        alerts = [member.alert for member in actions.alerts(target)]
+    _show(asset, "No longer acknowledged" if undo else "Acknowledged", alerts, as_json)
 
 
 def shelve(
@@ -63,24 +65,29 @@ def shelve(
         ),
     ] = None,
     quantity: QuantityOption = None,
+    note: NoteOption = "",
     undo: Annotated[bool, typer.Option("--undo", help="Take the alerts off the shelf now.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
     """Silence an asset's open alerts until a date. You still hear when they resolve."""
     from monitor.base.units import format_time
-    from monitor.store.actions import mark
+    from monitor.runtime.actions import Target
 
     if undo == (until is not None):
         raise UsageError(
             "Give either --until TIME to shelve the alerts, or --undo to take them off the shelf."
         )
-    with opened_site(config, asset) as (settings, store):
-        end = None if until is None else _end_of_shelving(until, settings.zone, _present(store, asset))
-        mark(store, asset, _open_alerts(store, asset, quantity), shelved_until=end)
-        marked = _open_alerts(store, asset, quantity)
-    verb = f"Shelved until {format_time(end, settings.zone)}" if end else "Taken off the shelf"
-    _show(asset, verb, marked, as_json)
+    target, verb = Target(asset, quantity=quantity), "Taken off the shelf"
+    with acting(config, asset) as actions:
+        if until is None:
+            actions.unshelve(target, note)
+        else:
+            end = end_of_shelving("--until", until, actions.settings.zone)
+            actions.shelve(target, end, note)
+            verb = f"Shelved until {format_time(end, actions.settings.zone)}"
+        alerts = [member.alert for member in actions.alerts(target)]
+    _show(asset, verb, alerts, as_json)
 
 
 def maintenance(
@@ -90,77 +97,78 @@ def maintenance(
     ] = None,
     note: Annotated[str, typer.Option("--note", metavar="TEXT", help="What was done.")] = "",
     undo: Annotated[
-        bool, typer.Option("--undo", help="Withdraw the latest recorded repair, or the one --at that time.")
+        bool,
+        typer.Option(
+            "--undo", help="Withdraw the latest recorded repair, or the recorded or detected one --at a time."
+        ),
     ] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
     """Record a repair: the trend starts afresh, the fault alerts resolve, and the history stays."""
     from monitor.base.units import format_time
-    from monitor.forecast.records import Repair
-    from monitor.notify.deliver import recipients
-    from monitor.store import queries
-    from monitor.store.actions import record_repair
-    from monitor.store.lock import scan_lock
+    from monitor.store import journal
 
-    with opened_site(config, asset) as (settings, store):
-        if undo:
-            _withdraw(store, asset, time_option("--at", at, settings.zone), settings.zone, as_json)
-            return
-        now = datetime.now(UTC)
-        repair = Repair(time_option("--at", at, settings.zone) or now, note=note)
-        when = format_time(repair.at, settings.zone)
-        if repair.at > max(now, _present(store, asset)):
-            raise UsageError(
-                f"--at: {when} is in the future. Record a repair once it is done; "
-                "until then, `monitor shelve` silences its alerts."
-            )
-        if queries.estimates(store, asset, last=1) and not queries.estimates(
-            store, asset, None, repair.at, 1
-        ):
-            raise UsageError(
-                f"--at: {when} is before the history of {asset} begins, so it says nothing of its trend or "
-                "its alerts. Check the year."
-            )
-        told, hooked = recipients(settings, asset), settings.webhook is not None
-        with scan_lock(store):
-            waiting = queries.pending(store)
-            resolved = record_repair(store, asset, repair, told, hooked)
-            is_news = queries.pending(store) > waiting
-    if as_json:
+    with acting(config, asset) as actions:
+        zone, before = actions.settings.zone, journal.open_alerts(actions.store, asset)
+        act = actions.withdraw_repair if undo else actions.record_repair
+        repair = act(asset, time_option("--at", at, zone), note)
+        after = journal.numbered_alerts(actions.store, [member.id for member in before])
+    when, resolved = format_time(repair.at, zone), [member.alert for member in after if not member.is_open]
+    if as_json and undo:
+        print_json({"asset": asset, "withdrawn": repair.at})
+    elif as_json:
         alerts = [vars(alert) for alert in resolved]
         print_json({"asset": asset, "repaired_at": repair.at, "note": note, "alerts": alerts})
-        return
-    say(f"Recorded a repair of {asset} on {when}. Its trend starts afresh from then.")
-    if resolved:
-        _show(asset, "Resolved", resolved, as_json=False)
-        if is_news:
-            say("The next scan sends the news.")
-
-
-def _withdraw(store: Store, asset: str, at: datetime | None, zone: tzinfo, as_json: bool) -> None:
-    from monitor.base.units import format_time
-    from monitor.store import queries
-    from monitor.store.actions import withdraw_repair
-    from monitor.store.lock import scan_lock
-
-    with scan_lock(store):
-        recorded = {format_time(r.at, zone): r for r in queries.repairs(store, asset) if not r.detected}
-        if not recorded:
-            raise UsageError(f"{asset} has no recorded repair to withdraw.")
-        when = format_time(at or max(repair.at for repair in recorded.values()), zone)
-        if when not in recorded:
-            raise UsageError(f"{asset} has no repair on {when}. Those recorded are: {', '.join(recorded)}.")
-        withdraw_repair(store, asset, recorded[when])
-    if as_json:
-        print_json({"asset": asset, "withdrawn": recorded[when].at})
+    elif undo:
+        say(f"Withdrew the repair of {asset} on {when}.")
     else:
-        say(f"Withdrew the repair of {asset} on {when}. The next scans raise again any alert that is due.")
+        say(f"Recorded a repair of {asset} on {when}. Its trend starts afresh from then.")
+        _show(asset, "Resolved", resolved, as_json=False)
+
+
+def accept(
+    asset: AssetArgument,
+    note: NoteOption = "",
+    undo: Annotated[bool, typer.Option("--undo", help="Go back to what was normal before.")] = False,
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonOption = False,
+) -> None:
+    """Take an asset as it is now for its new normal: changes, and limits in per cent, count from here."""
+    from monitor.store import journal
+
+    with acting(config, asset) as actions:
+        if undo:
+            entries = journal.of_asset(actions.store, asset)
+            if not (standing := [e for e in entries if e.action == "accept" and not e.undone_at]):
+                raise UsageError(f"No new normal has been accepted for {asset}, so there is nothing to undo.")
+            actions.undo(standing[-1].number, note)
+        else:
+            actions.accept(asset, note)
+    if as_json:
+        print_json({"asset": asset, "accepted": not undo})
+    elif undo:
+        say(f"{asset} is judged against its earlier normal again.")
+    else:
+        say(f"{asset} as it is now is its new normal. Limits in per cent move with it.")
 
 
 @contextmanager
-def opened_site(config: Path, asset: str) -> Iterator[tuple[Settings, Store]]:
-    """The settings and the results, for a command that acts on one asset."""
+def acting(config: Path, asset: str | None = None, **flags: str) -> Iterator[Actions]:
+    """The actions of the operating system's user. `flags` names those that differ from their field's name."""
+    from monitor.runtime.actions import Actions, BadValue, system_user
+
+    with opened_site(config, asset) as (settings, store):
+        try:
+            yield Actions(store, settings, system_user(), "shell")
+        except BadValue as error:
+            flag = flags.get(error.field, "--" + error.field.replace("_", "-"))
+            raise UsageError(f"{flag}: {error}") from None
+
+
+@contextmanager
+def opened_site(config: Path, asset: str | None = None) -> Iterator[tuple[Settings, Store]]:
+    """The settings and the results, for a command that acts."""
     from monitor.config.load import load
     from monitor.store import queries
     from monitor.store.database import open_store
@@ -168,10 +176,11 @@ def opened_site(config: Path, asset: str) -> Iterator[tuple[Settings, Store]]:
 
     settings = load(config)
     with open_store(settings.database, settings.database_password_env, create=False) as store:
-        if not queries.alerts(store, asset, open_only=True):  # a removed asset can still have some
-            settings.asset(asset)
+        if asset is not None and not queries.alerts(store, asset, open_only=True):
+            settings.asset(asset)  # a removed asset can still have open alerts
         if (
-            asset in settings.assets
+            asset is not None
+            and asset in settings.assets
             and settings.assets[asset].formerly
             and not queries.estimates(store, asset, last=1)
         ):
@@ -182,46 +191,13 @@ def opened_site(config: Path, asset: str) -> Iterator[tuple[Settings, Store]]:
         yield settings, store
 
 
-def _present(store: Store, asset: str) -> datetime:
-    """The time of the asset's last scan, which under `--until` is not the clock's."""
-    from monitor.store import queries
-
-    summary = queries.summary(store, asset)
-    return summary.as_of if summary else datetime.now(UTC)
-
-
-def _end_of_shelving(text: str, zone: tzinfo, last_scan: datetime) -> datetime:
-    from monitor.base.units import format_time
-
-    now = datetime.now(UTC)
+def end_of_shelving(flag: str, text: str, zone: tzinfo) -> datetime:
+    """The time given to a flag, or the end of the span from now."""
     if re.fullmatch(r"[\d. ]+[A-Za-z ]+", text):
-        return now + timedelta(seconds=duration_option("--until", text) or 0.0)
-    end = time_option("--until", text, zone)
+        return datetime.now(UTC) + timedelta(seconds=duration_option(flag, text) or 0.0)
+    end = time_option(flag, text, zone)
     assert end is not None
-    if end <= min(now, last_scan):
-        raise UsageError(
-            f"--until: {format_time(end, zone)} has passed. Give a later time, or a span such as 14d."
-        )
     return end
-
-
-def _open_alerts(store: Store, asset: str, quantity: str | None) -> list[Alert]:
-    from monitor.step.visibility import restated
-    from monitor.store import queries
-
-    latest = queries.outlooks(store, asset, latest=True)
-    alerts = [restated(alert, latest) for _, alert in queries.alerts(store, asset, open_only=True)]
-    if not alerts:
-        raise UsageError(f"{asset} has no open alert. `monitor status` lists those that are open.")
-    chosen = [alert for alert in alerts if quantity in (None, *_names(alert))]
-    if not chosen:
-        nearest = suggestion(str(quantity), (name for alert in alerts for name in _names(alert)))
-        raise UsageError(f"{asset} has no open alert on '{quantity}'. {nearest}")
-    return chosen
-
-
-def _names(alert: Alert) -> list[str]:
-    return [alert.quantity] * bool(alert.quantity) + ["data"] * (alert.kind == "data")
 
 
 def _show(asset: str, verb: str, alerts: Sequence[Alert], as_json: bool) -> None:

@@ -75,5 +75,6 @@ def handling(incident: Incident, zone: tzinfo) -> str:
     """What people have done about it; empty if nothing."""
     lead = incident.lead
     noted = words.handling(lead.alert, lead.as_of, zone) if incident.shelved or incident.acknowledged else ""
+    noted = "Marked as a false alarm" if incident.false_alarm else noted
     order = incident.work_order and f"work order {incident.work_order}"
     return ", ".join(filter(None, (noted, incident.owner, order)))

@@ -15,6 +15,7 @@ _MOST_LISTED = 20
 _ENDINGS = {
     "repaired": "Repaired in time",
     "withdrawn": "Withdrawn",
+    "false_alarm": "Marked as a false alarm",
     "cancelled": "Closed by a change of settings",
 }
 
@@ -41,8 +42,12 @@ def _facts(sequels: Sequence[Sequel]) -> list[tuple[str, ...]]:
         facts.append(("Interval held", f"{score.held} of {score.intervals}", remark))
     if made := len(sequels) - counts["unwarned"]:
         facts.append(("Warnings withdrawn", f"{counts['withdrawn']} of {made}"))
-    others = (("Repaired in time", counts["repaired"]), ("Still open", counts["pending"]))
-    return facts + [(name, str(count)) for name, count in others if count]
+    others = {
+        "false_alarm": "Marked as false alarms",
+        "repaired": "Repaired in time",
+        "pending": "Still open",
+    }
+    return facts + [(name, str(counts[outcome])) for outcome, name in others.items() if counts[outcome]]
 
 
 def _row(sequel: Sequel, zone: tzinfo) -> dict[str, str]:
@@ -66,6 +71,8 @@ def _followed(sequel: Sequel, zone: tzinfo) -> str:
         lead = sequel.lead_time or 0.0
         warning = f"after {format_duration(lead, 2)} of warning" if lead > 0 else "with no warning"
         return f"Crossed {format_date(sequel.crossed_at, zone)}, {warning}"
+    if sequel.outcome == "false_alarm":
+        return _ENDINGS[sequel.outcome]
     if sequel.resolved_at:
         return f"{_ENDINGS[sequel.outcome]}, {format_date(sequel.resolved_at, zone)}"
     return "Still open"

@@ -168,6 +168,13 @@ def when(moment: datetime, outlook: Outlook, zone: tzinfo) -> str:
     return format_time(moment, zone) if brief else format_date(moment, zone)
 
 
+def days_ahead(moment: datetime, now: datetime, zone: tzinfo) -> str:
+    """`in 16 days`, by the calendar, so that one date always has one count; or `today`, or `3 days ago`."""
+    days = (moment.astimezone(zone).date() - now.astimezone(zone).date()).days
+    near = {-1: "yesterday", 0: "today", 1: "tomorrow"}
+    return near.get(days) or (f"in {days:,} days" if days > 0 else f"{-days:,} days ago")
+
+
 def crossing(outlook: Outlook, zone: tzinfo) -> str:
     """The crossing date, or why there is none."""
     if is_past(outlook):

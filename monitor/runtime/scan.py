@@ -193,9 +193,14 @@ class _Run:
         jobs = self._jobs(kind, until, groups) if groups.prepared else iter(())
         for job, done in self.workers.run(jobs, len(self.names)):
             with self.alone(job.name):
-                saved = self._commit(job, done)
+                try:
+                    saved = self._commit(job, done)
+                except assets.StaleError:  # someone has just recorded a repair, or set the baseline
+                    self.workers.follow_up(self._reloaded(job))
+                    continue
                 if done.more:
                     self.workers.follow_up(replace(job, saved=saved))
+            result.assets += not done.more
             total += done.share - shares.get(job.name, 0.0)
             shares[job.name] = done.share
             self.progress(total / (rehearsed + len(self.names)))
@@ -248,11 +253,14 @@ class _Run:
                 format_time(from_ns(max(ahead)), self.settings.zone),
             )
 
+    def _reloaded(self, job: Job) -> Job:
+        stored = assets.load(self.store, job.name)
+        return replace(job, saved=replace(stored, group=job.saved.group, sisters=job.saved.sisters))
+
     def _commit(self, job: Job, done: Done) -> Saved:
         result, outcome, before = self.result, done.outcome, job.saved
         if done.index and encode(done.index) != job.index:
             assets.save_index(self.store, job.asset.source, done.index)
-        result.assets += not done.more
         if done.failure:
             result.failures[job.name] = done.failure
         state = outcome.state if outcome else before.state

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
-from typing import Any
 
 from sqlalchemy import Connection, delete, select, update
 
@@ -20,21 +18,41 @@ from monitor.store.assets import claim, save_state
 from monitor.store.connection import Store
 
 
-def mark(store: Store, name: str, chosen: Sequence[Alert], **changes: datetime | None) -> list[Alert]:
-    """Set `acknowledged_at` or `shelved_until` on those of the alerts that are still open, and give them.
-
-    This needs no lock: a scan never writes those two columns of an existing alert.
-    """
-    keys = {alert.key for alert in chosen}
+def mark(store: Store, name: str, chosen: Sequence[Alert], **changes: object) -> None:
+    """Set columns of the alerts. A scan never overwrites those that people own, such as `shelved_until`."""
     with store.transaction(write=True) as connection:
         asset = claim(connection, name)
-        marked = [alert for alert in alerts.read_open(connection, asset.id) if alert.key in keys]
-        for alert in marked:
+        for alert in chosen:
             connection.execute(update(tables.alerts).where(*alerts.matching(asset.id, alert)).values(changes))
         edited = update(tables.assets).filter_by(id=asset.id).values(edits=tables.assets.c.edits + 1)
         connection.execute(edited)
-    fields: dict[str, Any] = changes
-    return [replace(alert, **fields) for alert in marked]
+
+
+def accept(store: Store, name: str, changed: Sequence[Alert]) -> None:
+    """End `changed` alerts, since the asset's present state has been taken for its new normal."""
+    with store.transaction(write=True) as connection:
+        asset = claim(connection, name)
+        summary = _summary(connection, asset.id)
+        for alert in changed:
+            at = max(alert.raised_at, summary.as_of) if summary else alert.raised_at
+            mark(store, name, [alert], resolved_at=at, resolution="baseline_reset")
+        if summary and summary.condition == "changed":
+            reason = "Its present state was accepted as normal, and it has not been scanned since."
+            summary = replace(summary, condition="commissioning", reason=reason)
+        save_state(connection, asset.id, {"revision": asset.revision + 1}, summary)
+
+
+def unaccept(store: Store, name: str, changed: Sequence[Alert]) -> None:
+    """Open those alerts again, unless a scan has since raised another on the same quantity."""
+    with store.transaction(write=True) as connection:
+        asset = claim(connection, name)
+        taken = {(alert.quantity, alert.phase) for alert in alerts.read_open(connection, asset.id)}
+        reopened = [alert for alert in changed if (alert.quantity, alert.phase) not in taken]
+        mark(store, name, reopened, resolved_at=None, resolution=None, settled=False)
+        summary = _summary(connection, asset.id)
+        if reopened and summary and summary.condition in ("commissioning", "healthy"):
+            summary = replace(summary, condition="changed", reason=reopened[0].message)
+        save_state(connection, asset.id, {"revision": asset.revision + 1}, summary)
 
 
 def record_repair(

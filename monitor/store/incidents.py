@@ -78,19 +78,19 @@ def read(connection: Connection, which: ColumnElement[bool]) -> list[Incident]:
 
 def members(connection: Connection, which: ColumnElement[bool]) -> list[Member]:
     """The alerts that meet a condition, oldest first. Open ones have the latest forecast and its figures."""
-    place = (_assets.area, _assets.equipment, _assets.criticality, _alerts.incident)
+    place = (_assets.area, _assets.equipment, _assets.criticality, _alerts.incident, _alerts.false_alarm_at)
     query = select(_alerts.id, _assets.name, _assets.as_of, *place, *COLUMNS).where(which)
     query = query.join_from(tables.alerts, tables.assets).order_by(
         _alerts.raised_at, _assets.name, _alerts.id
     )
     outlooks, found = _latest_outlooks(connection), []
-    for number, name, as_of, area, equipment, criticality, incident, *fields in connection.execute(query):
-        alert, outlook = Alert(*fields), None
+    for number, name, as_of, *fields in connection.execute(query):
+        alert, outlook = Alert(*fields[len(place) :]), None
         if alert.resolved_at is None and not alert.unstable:
             outlook = next((outlook for outlook in outlooks[name] if concerns(alert, outlook)), None)
         alert = restated(alert, [outlook] if outlook else [])
         as_of = as_of or alert.raised_at
-        found.append(Member(number, name, alert, as_of, outlook, area, equipment, criticality, incident))
+        found.append(Member(number, name, alert, as_of, outlook, *fields[: len(place)]))
     return found
 
 

@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from monitor.store.columns import Blob, Moment, Number, Prose
 
-SCHEMA_VERSION = "0005"  # the newest migration
+SCHEMA_VERSION = "0006"  # the newest migration
 PREFIX = "monitor_"
 VERSION_TABLE = "monitor_version"
 VIEWS = (
@@ -41,6 +41,7 @@ VIEWS = (
             "loop",
             "warning",
             "incident",
+            "action",
         )
     ),
     "warning_score",
@@ -207,7 +208,7 @@ alerts = Table(
     Column("resolution", String(32)),
     *_some(Moment, "crossing", "told_at", "resolved_at", "acknowledged_at", "shelved_until", "notified_at"),
     Column("unstable", Boolean, nullable=False, server_default=false()),
-    Column("since", Moment),
+    *_some(Moment, "since", "false_alarm_at"),
     Column("size", Number),
     *_some(Prose, "shared", "action"),
     Column("incident", Integer),  # NULL for a note, and until the scan that raised it has grouped it
@@ -303,6 +304,30 @@ failures = Table(
     Column("asset", String(LONGEST_NAME), nullable=False),
     Column("message", Prose, nullable=False),
     PrimaryKeyConstraint("scan_id", "asset"),
+)
+
+actions = Table(
+    "monitor_actions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("done_at", Moment, nullable=False),
+    Column("who", String(LONGEST_NAME), nullable=False),
+    *_needed(String(32), "via", "action"),
+    *_some(Integer, "asset_id", "incident"),
+    Column("value", Prose),
+    Column("note", Prose, nullable=False),
+    Column("replaced", Blob, nullable=False),  # JSON: what undoing it puts back
+    Column("undone_at", Moment),
+    Index("monitor_actions_asset_id", "asset_id"),
+    Index("monitor_actions_incident", "incident"),
+)
+
+users = Table(
+    "monitor_users",
+    metadata,
+    Column("name", String(LONGEST_NAME), primary_key=True),
+    Column("role", String(32), nullable=False),
+    Column("password_hash", Prose),
 )
 
 sources = Table(

@@ -1,5 +1,4 @@
 import json
-import threading
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -11,6 +10,7 @@ from monitor.store import queries
 from monitor.store.database import open_store
 from monitor.store.lock import scan_lock
 from tests.mail_server import MailServer
+from tests.report.site import group
 from tests.store.records import day, raise_alert
 
 CONFIG = """
@@ -83,16 +83,37 @@ def test_maintenance_resolves_the_fault_and_its_news_is_mailed_even_from_the_she
     assert "repair" in mail.text.lower()
 
 
-def test_maintenance_waits_for_a_running_scan_and_ack_does_not(store, monitor, caplog):
-    recorder = threading.Thread(target=monitor, args=("maintenance", "HX-101"))
+def test_no_action_waits_for_a_running_scan(store, monitor):
     with scan_lock(store):
-        assert monitor("ack", "HX-101").returncode == 0
-        recorder.start()
-        while "Waiting for another scan" not in caplog.text and recorder.is_alive():
-            recorder.join(0.05)
-        assert queries.repairs(store, "HX-101") == []
-    recorder.join(60)
+        for command in ("ack", "maintenance"):
+            assert monitor(command, "HX-101").returncode == 0
     assert len(queries.repairs(store, "HX-101")) == 1
+
+
+def test_the_commands_keep_who_did_what_with_its_note(store, monitor, monkeypatch):
+    monkeypatch.setenv("LOGNAME", "ana")
+    monitor("ack", "HX-101", "--quantity", "data", "--note", "Link is down")
+    monitor("maintenance", "HX-101", "--at", "2025-03-05T01:00", "--note", "Tubes cleaned")
+    rows = json.loads(monitor("undo", "--json").stdout)["history"]
+    assert [(row["who"], row["via"], row["action"], row["note"]) for row in rows] == [
+        ("ana", "shell", "acknowledge", "Link is down"),
+        ("ana", "shell", "repair", "Tubes cleaned"),
+    ]
+    assert "ana recorded a repair of HX-101 on 5 Mar 2025 01:00" in monitor("undo").stdout
+    assert "Undone for HX-101" in monitor("undo", rows[0]["number"]).stdout
+    assert stored(store, "acknowledged_at") == [None, None]
+
+
+def test_an_incident_is_acted_on_by_its_number_and_a_bad_flag_changes_nothing(store, monitor):
+    group(store, {1: ["HX-101"]})
+    done = monitor("incident", 1, "--assign", "Ben", "--shelve", "2020-01-01")
+    assert (done.returncode, "--shelve: 1 Jan 2020 00:00 has passed" in done.stderr) == (2, True)
+    assert "--assign: Give one line" in monitor("incident", 1, "--ack", "--assign", "x" * 101).stderr
+    assert json.loads(monitor("incident", 1, "--json").stdout)["history"] == []
+    monitor("incident", 1, "--ack", "--assign", "Ben", "--work-order", "WO-7")
+    shown = monitor("incident", 1, "--note", "Gasket ordered").stdout
+    assert all(words in shown for words in ("Acknowledged", "Ben, work order WO-7", "Gasket ordered"))
+    assert "There is no incident 2" in monitor("incident", 2).stderr
 
 
 @pytest.mark.parametrize(

@@ -142,3 +142,16 @@ def commit(store, name, step):
     from monitor.store import assets
 
     assets.commit(store, name, assets.load(store, name).revision, step)
+
+
+def group(store, members, **cause):
+    """Makes incidents by hand: for each number, the open alerts of those assets. The first is the source."""
+    from monitor.store import assets, tables
+
+    with store.transaction(write=True) as connection:
+        for number, names in members.items():
+            ids = [assets.find(connection, name).id for name in names]
+            row = {"id": number, "opened_at": day(-2), "source_id": ids[0], **cause}
+            connection.execute(tables.incidents.insert(), row)
+            theirs = tables.alerts.c.asset_id.in_(ids) & tables.alerts.c.resolved_at.is_(None)
+            connection.execute(tables.alerts.update().where(theirs).values(incident=number))

@@ -56,6 +56,6 @@ def test_each_warning_stands_beside_what_followed(store, database_url):
     assert [scores[name]["intervals_held"] for name in ("held", "missed", "open ended")] == [1, 0, 1]
     counts = {"warned": 3, "unwarned": 1, "repaired": 2, "withdrawn": 1, "pending": 1}
     leads = dict.fromkeys(("mean_lead_time", "least_lead_time"), pytest.approx(19.75 * DAY))
-    assert scores[None] == {**counts, **leads, "intervals": 3, "intervals_held": 2}
+    assert scores[None] == {**counts, **leads, "intervals": 3, "intervals_held": 2, "false_alarms": 0}
     site = tally(warnings.sequels(store))
     assert (site.ahead, site.median_lead, site.intervals, site.held) == (3, 19.75 * DAY, 3, 2)
