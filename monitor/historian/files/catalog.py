@@ -9,17 +9,17 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from monitor.base.errors import SourceError, suggestion
 from monitor.base.types import State
 from monitor.config.file_source import DateOrder
 from monitor.historian.files.table import Span
 
-_VERSION = 3
+_VERSION = 4
 _ALWAYS_KEPT = 5000  # with more ends than this, only those that bound a tag's history are saved
 _EDITIONS = 400  # an asset that was not scanned through this many takes every file for new
-_SUFFIXES = {
+_SUFFIXES = (
     ".csv",
     ".tsv",
     ".txt",
@@ -32,7 +32,7 @@ _SUFFIXES = {
     ".xlsb",
     ".ods",
     ".parquet",
-}
+)
 _UNFINISHED = {".tmp", ".part", ".partial", ".crdownload", ".filepart"}
 
 
@@ -69,9 +69,7 @@ class Entry:
     after: int | None = None  # where the file before it ended, if its rows are counted on from there
     dated: str = "dated"  # or "elapsed", or "counted"
     thorough: bool = False  # it must be searched for further tables when opened
-    units: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # of the tags whose numbers are written with one
+    units: frozenset[str] = frozenset()  # each tag whose unit is stated, a tab, and that unit
 
 
 def matching_files(path: Path) -> list[Path]:
@@ -138,19 +136,11 @@ def dump(entries: Mapping[str, Entry], editions: Mapping[str, int], fingerprint:
         held = sets.setdefault(part.tags, len(sets))
         return [*part.span, part.digest, part.first, part.last, held, part.edition, ends]
 
-    files = {
-        name: [
-            e.stamp,
-            sets.setdefault(e.tags, len(sets)),
-            [*map(saved, e.parts)],
-            e.order,
-            e.after,
-            e.dated,
-            e.thorough,
-            e.units,
-        ]
-        for name, e in entries.items()
-    }
+    def described(e: Entry) -> list[object]:
+        tags, units = (sets.setdefault(each, len(sets)) for each in (e.tags, e.units))
+        return [e.stamp, tags, units, [*map(saved, e.parts)], e.order, e.after, e.dated, e.thorough]
+
+    files = {name: described(entry) for name, entry in entries.items()}
     return {
         "version": _VERSION,
         "settings": fingerprint,
@@ -175,24 +165,14 @@ def restore(index: State | None, fingerprint: str) -> tuple[dict[str, Entry], di
     if not index or (index.get("version"), index.get("settings")) != (_VERSION, fingerprint):
         return {}, {}
     sets = [frozenset(tags) for tags in index["tags"]]
+
+    def part(saved: list[Any]) -> Part:
+        start, end, digest, first, last, held, edition, ends = saved
+        found = {tag: each and Ends(*each) for tag, each in ends.items()}
+        return Part((start, end), digest, first, last, sets[held], edition, found)
+
     entries = {
-        name: Entry(
-            stamp,
-            sets[tags],
-            [
-                Part(
-                    (start, end),
-                    digest,
-                    first,
-                    last,
-                    sets[held],
-                    edition,
-                    {t: e and Ends(*e) for t, e in ends.items()},
-                )
-                for start, end, digest, first, last, held, edition, ends in parts
-            ],
-            *rest,
-        )
-        for name, (stamp, tags, parts, *rest) in index["files"].items()
+        name: Entry(stamp, sets[tags], [*map(part, parts)], order, after, dated, thorough, sets[units])
+        for name, (stamp, tags, units, parts, order, after, dated, thorough) in index["files"].items()
     }
     return entries, dict(index["editions"])

@@ -278,7 +278,8 @@ def _gives_zone(sample: Sample, column: int) -> bool:
 def _refined(sample: Sample, clock: Clock, settings: FileSettings, decimal: str | None) -> Clock:
     """With a zone that the header or another column names, and a column of milliseconds that follows."""
     for label in (label for column in clock.columns for label in sample.labels(column)):
-        if zone := re.search(r"(?:utc|gmt)(\s*[-+]\d\d?(?::?\d\d)?)?(?![a-z])", label, re.IGNORECASE):
+        own = label in sample.header or names.is_time(label)  # a title may stand above the column too
+        if own and (zone := zones.OFFSET.search(label)) and not zones.WINDOWS_NAME.search(label):
             clock = replace(clock, offset=dates.read_offset(zone[0]))
     after = max(clock.columns) + 1
     if after < len(sample.columns) and names.TIME_UNITS.get(names.bare(sample.header[after])) == "ms":

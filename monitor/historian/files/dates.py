@@ -127,7 +127,7 @@ def read_day(before: str, after: str) -> Day | None:
     if match := _HALF.search(f"{before} {after}"):
         half = match[1].lower() if match[1] else "a" if match[2] else "p"
         before, after = _HALF.sub("", before), _HALF.sub("", after)
-    after = re.sub(r"\[.*\]|\(.*\)|Uhr", "", after).strip(" '\"\u00a0\u202f")
+    after = re.sub(r"\[.*\]|\(.*\)|Uhr|\b(DST|STD)$", "", after).strip(" '\"\u00a0\u202f")
     if match := re.search(r"(?:^|\s)(\d{4}|\d+[-./]\w+[-./]\d+)$", after):  # the year or the date comes last
         before, after = f"{before} {match[1]}", after[: match.start()].strip(" ,")
     zone: int | str | None = read_offset(after)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,11 +19,12 @@ from monitor.config.file_source import DateOrder, FileSettings
 from monitor.historian.files import cells, checks, names, quantities
 from monitor.historian.files.clocks import Clock
 from monitor.historian.files.dates import split_stamp
-from monitor.historian.files.extract import Block, extract
+from monitor.historian.files.extract import Block, extract, tag_name
 from monitor.historian.files.grid import Grid, turn, unite
 from monitor.historian.files.layout import Layout, Signal, detect_layout, named_after
 from monitor.historian.files.ledger import LeftOut
 from monitor.historian.files.order import settle_order
+from monitor.historian.files.preamble import read_preamble
 from monitor.historian.files.sample import take_sample
 from monitor.historian.files.table import Column, Row, SeveralTables, Span, Storage, Table, Unreadable
 from monitor.historian.files.timing import Timed, Timing
@@ -48,9 +49,7 @@ class Context:
 
     order: DateOrder | None = None  # of its own dates
     hint: DateOrder | None = None  # the order of the others'
-    units: Mapping[str, Sequence[str]] = field(
-        default_factory=dict
-    )  # in which the others write each tag's numbers
+    units: Collection[str] = ()  # as `Export.units`, of the others
     after: int | None = None  # counted rows start after this time
     untimed: float | None = None  # stands in for a missing `sample_time`
     patient: bool = False  # its last line may still be being written
@@ -89,13 +88,23 @@ class Export:
             if path != settings.path:  # among many files, each may hold one tag under the header `Value`
                 self.layout = named_after(self.layout, path)
             self._adopt(context.units)
+            clocks = self.layout.clocks
+            facts = read_preamble(self.sample, settings, self.zone, clocks)
+            self.zone, self.table.notes = facts.zone or self.zone, self.table.notes + facts.notes
+            if facts.start:
+                settings = settings.model_copy(update={"start": facts.start})
+            self.offset = facts.offset
             self.order, self.evidence = settings.date_order or context.order, ""
             if not (self.order or settings.time_format or (self.table.typed and not self._has_text_times())):
-                self.order, self.evidence = settle_order(self.sample, self.layout, self._whole, context.hint)
+                self.order, self.evidence = settle_order(
+                    self.sample, self.layout, self._whole, facts.order, context.hint
+                )
             if context.untimed and settings.sample_time is None:
                 settings = settings.model_copy(update={"sample_time": context.untimed})
             order = self.order or "day_first"
-            self._timing = Timing(self.layout, settings, self.zone, order, context.after, self.sample.header)
+            self._timing = Timing(
+                self.layout, settings, self.zone, order, context.after, self.sample.header, facts.offset
+            )
 
     def _find_table(self, thorough: bool) -> None:
         """Understand the file as it stands, or else as the one table that can be made of it."""
@@ -118,17 +127,21 @@ class Export:
         for row in self.sample.passed_over:
             self.left_out.add("rows above the table", 1, " ".join(row).strip())
 
-    def _adopt(self, units: Mapping[str, Sequence[str]]) -> None:
-        """Give a tag in the unit of the other files, where this one writes a multiple of it."""
-        self.units: dict[str, list[str]] = {}
-        signals = list(self.layout.signals)
+    def _adopt(self, units: Collection[str]) -> None:
+        """Give a tag in the unit of the other files, where its numbers are written with a multiple of it."""
+        layout, columns, signals = self.layout, self.sample.columns, list(self.layout.signals)
         for at, signal in enumerate(signals):
-            if suffix := quantities.adopted(signal.suffix, units.get(signal.name, ())):
-                signals[at], self.units[signal.name] = (
-                    replace(signal, suffix=suffix, unit=suffix[0]),
-                    [*suffix],
-                )
-        self.layout = replace(self.layout, signals=signals)
+            if signal.suffix:
+                known = sorted(u.partition("\t")[2] for u in units if u.startswith(f"{signal.name}\t"))
+                suffix = quantities.adopted(signal.suffix, known)
+                signals[at] = replace(signal, suffix=suffix, unit=suffix[0])
+        self.layout = replace(layout, signals=signals)
+        stated = {(s.name, unit) for s in signals for unit in s.suffix or [s.unit]}
+        for column in range(len(columns)) if layout.keys and not signals[1:] else ():
+            if self.sample.is_named(column, names.UNIT) and column not in layout.keys:
+                rows = set(zip(columns[column], *(columns[key] for key in layout.keys), strict=True))
+                stated |= {(tag_name(layout, key), unit) for unit, *key in rows}
+        self.units = frozenset(f"{tag}\t{unit}" for tag, unit in stated if unit)  # a tag, a tab, its unit
 
     def _understand(self) -> None:
         table = self.table
@@ -201,7 +214,7 @@ class Export:
         for clock in self.layout.clocks:
             found = self.sample.columns[clock.finest]
             stamp = next(filter(None, map(split_stamp, found)), None)
-            stated = (clock.offset, clock.zone, stamp[1].zone if stamp else None)
+            stated = (self.offset, clock.offset, clock.zone, stamp[1].zone if stamp else None)
             if not clock.elapsed and all(zone is None for zone in stated):
                 return True
         return False

@@ -150,14 +150,14 @@ def _tags(layout: Layout, columns: Mapping[int, Column]) -> tuple[NDArray[np.int
         codes = inverse.astype(np.int32)
     if len(combined) > _MOST_TAGS:
         raise Unreadable(f"it would have more than {_MOST_TAGS:,} tags. Set `tag_column` or `layout`.")
-    headers = list(layout.keys.values())
     positions: dict[str, int] = {}
-    places = [positions.setdefault(_name(headers, key), len(positions)) for key in combined]
+    places = [positions.setdefault(tag_name(layout, key), len(positions)) for key in combined]
     return (codes if len(positions) == len(places) else np.array(places, np.int32)[codes]), list(positions)
 
 
-def _name(headers: list[str], key: tuple[str, ...]) -> str:
+def tag_name(layout: Layout, key: Sequence[str]) -> str:
     """A tag from its parts. An InfluxDB series is `measurement.field host=a room=b`."""
+    headers, key = [*layout.keys.values()], [layout.listed.get(key[0].strip(), key[0]), *key[1:]]
     pairs = [(header, text) for header, part in zip(headers, key, strict=True) if (text := cells.tidy(part))]
     if "_measurement" not in headers and "_field" not in headers:
         return ".".join(text for _, text in pairs)

@@ -69,6 +69,7 @@ def names_row(rows: list[Row], candidates: list[int], shape: str) -> int:
         worth += 1.5 * (any(map(names.is_time, labels)) or bool(bare & _NAMING)) - 2 * bool(
             bare & _DESCRIBING
         )
+        worth -= 2 * share(lambda text: names.bare(text) in names.KINDS)
         worth -= min(sum(map(bool, row[len(shape) + 1 :])), 2)  # it heads a wider table than this one
         return worth - 2 * row[0].startswith(("#group", "#datatype", "#default")) + 0.01 * number
 

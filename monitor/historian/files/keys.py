@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 from monitor.config.file_source import FileSettings
@@ -15,6 +15,7 @@ from monitor.historian.files.table import Unreadable
 from monitor.historian.states import state_of
 
 _APART = 1.2  # a part of the tag tells apart this many times more rows
+_IN_TURN = 0.8  # devices that are polled follow one another in the same order in this share of rows
 _SMOOTHER = 2  # told apart by their tags, values must jump this many times less from row to row
 
 
@@ -62,6 +63,11 @@ def find_keys(
             rivals = [column for column in rivals if not _describes(sample, column)]
             rivals = [column for column in rivals if _names_rows(sample, column, clock, values or numeric)]
         keys = rivals[:1]
+    for column in [] if settings.tag_column or clock.elapsed else [*numeric]:
+        measured = values or [other for other in numeric if other != column]
+        if measured and column not in keys and _numbers_devices(sample, column, clock, keys, measured):
+            keys = sorted([*keys, column])
+            numeric.remove(column)
     if len(numeric) > 1:
         numeric = sorted(numeric + [column for column in rest if column not in keys])
     return (keys, values or numeric) if values or numeric else ([], [])
@@ -109,24 +115,56 @@ def _names_rows(sample: Sample, column: int, clock: Clock, values: list[int]) ->
     if 2 * kinds > len(found):
         return generic and all(map(names.is_tag_like, filter(None, found)))
     changes = [row for row in range(1, len(found)) if found[row] != found[row - 1]]
-    times = _instants(sample, clock)
-    steps = [(b > a) - (b < a) for a, b in pairwise(times)]
-    against = [row for row, step in enumerate(steps, 1) if step * sum(steps) < 0]
-    if against and 2 * len({*against} & {*changes}) > max(len(against), len(changes) / 2):
+    against = _turning_back(sample, clock)
+    if against and 2 * len(against & {*changes}) > max(len(against), len(changes) / 2):
         return True  # time starts over with each word
     if single and all(map(names.is_tag_like, filter(None, found))):
         return True
     if 3 * len(changes) <= len(found):
         return False  # a state seldom changes
-    together, apart = (
-        sum(_jumps(sample.columns[c], by) for c in values) for by in ([""] * len(found), found)
-    )
+    together, apart = _roughness(sample, found, values)
     if together > _SMOOTHER * apart or not single:
         return together > _SMOOTHER * apart
     raise Unreadable(
         f"column '{sample.name(column)}' may name each row's tag, or be a tag of words itself. "
         'Set `tag_column` to it, or `layout` to "wide".'
     )
+
+
+def _numbers_devices(sample: Sample, column: int, clock: Clock, keys: list[int], values: list[int]) -> bool:
+    """Whether a column of whole numbers tells devices apart, which take turns or follow one another.
+
+    Such a column passes the tests of a column of words, and its name or its strict turns set it apart from
+    a measurement or a count within each second.
+    """
+    found, words = sample.columns[column], {*names.tokens(sample.header[column])}
+    kinds = len(set(found)) if all(map(str.isdecimal, found)) else 0
+    if not 1 < kinds <= _distinct(sample, [*clock.columns, column]) / 2 or words & (
+        names.STATE | names.TIME_UNITS.keys()
+    ):
+        return False
+    changes = [row for row in range(1, len(found)) if found[row] != found[row - 1]]
+    turns = Counter((found[row - 1], found[row]) for row in changes).most_common(kinds)
+    in_turn = sum(count for _, count in turns) > _IN_TURN * (len(found) - 1)
+    before, after = (_distinct(sample, [*clock.columns, *keys, *more]) for more in ([], [column]))
+    shared, called = after > _APART * before, bool(words & names.DEVICE)
+    if (keys and not shared) or (called and (in_turn or shared)):
+        return shared or not keys
+    if not in_turn:
+        return (called or shared) and {*changes} <= _turning_back(sample, clock)
+    together, apart = _roughness(sample, found, values)
+    return together > (_APART if shared else _SMOOTHER) * apart
+
+
+def _turning_back(sample: Sample, clock: Clock) -> set[int]:
+    """The rows at which time runs against its usual direction."""
+    steps = [(b > a) - (b < a) for a, b in pairwise(_instants(sample, clock))]
+    return {row for row, step in enumerate(steps, 1) if step * sum(steps) < 0}
+
+
+def _roughness(sample: Sample, keys: list[str], values: list[int]) -> list[float]:
+    """How much those columns jump from row to row: taken together, and told apart by the keys."""
+    return [sum(_jumps(sample.columns[c], by) for c in values) for by in ([""] * len(keys), keys)]
 
 
 def _instants(sample: Sample, clock: Clock) -> list[tuple[float, ...]]:

@@ -15,7 +15,7 @@ from monitor.historian.files.keys import find_keys
 from monitor.historian.files.marks import Mark, find_marks
 from monitor.historian.files.sample import Sample
 from monitor.historian.files.table import Unreadable
-from monitor.historian.files.titles import column_units, tag_names
+from monitor.historian.files.titles import column_units, listed_names, naming_columns, tag_names
 
 _NEARLY = 0.9  # of the values that one clock for all explains, paired clocks may miss a few
 
@@ -40,12 +40,11 @@ class Layout:
     kind: str
     signals: list[Signal]
     decimal: str | None
-    keys: dict[int, str] = field(
-        default_factory=dict
-    )  # the columns that name a row's tag, with their headers
+    keys: dict[int, str] = field(default_factory=dict)  # the columns that name the tag, with their headers
     witness: Clock | None = None
     batch: int | None = None
     counter: int | None = None
+    listed: dict[str, str] = field(default_factory=dict)  # the tag for each number in the key column
 
     @cached_property
     def clocks(self) -> list[Clock]:
@@ -97,19 +96,23 @@ def detect_layout(sample: Sample, settings: FileSettings, separator: str | None)
         or _explained(sample, groups) >= _NEARLY * _explained(sample, dict.fromkeys(free, clock))
     ):
         return Layout("paired", _signals(sample, groups, marks), decimal, witness=second)
+    if not (settings.layout or settings.tag_column) and (naming := naming_columns(sample, free)):
+        return Layout("wide", [Signal(max(sample.columns[c]), c + 1, clock) for c in naming], decimal)
     keys, values = find_keys(sample, settings, clock, free) if may_be_long else ([], [])
     if not keys:
         if settings.layout == "long":
             raise Unreadable("no tag and value columns were found. Set `tag_column` and `value_column`.")
         signals = _signals(sample, dict.fromkeys(free, clock), marks)
         return Layout("wide", signals, decimal, witness=second, batch=batch, counter=counter)
-    if len(values) == 1:
+    numbered = sample.kinds[keys[0]] == "number" and not sample.is_named(keys[0], names.TAG)
+    if len(values) == 1 and (values[0] in named or settings.tag_column or not numbered):
         spare = next((c for c in free if c != values[0] and names.bare(sample.header[c]) == "intvalue"), None)
         suffix = sample.suffixes.get(values[0], ())
         signals = [Signal("", values[0], clock, tuple(marks), suffix=suffix, spare=spare)]
     else:
         signals = _signals(sample, dict.fromkeys(values, clock), marks)
-    return Layout("long", signals, decimal, {key: sample.header[key] for key in keys}, second)
+    headers = {key: sample.header[key] for key in keys}
+    return Layout("long", signals, decimal, headers, second, listed=listed_names(sample, keys[0]))
 
 
 def named_after(layout: Layout, path: Path) -> Layout:

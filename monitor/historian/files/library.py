@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import math
+import sys
 import time
 from collections.abc import Collection
 from contextlib import closing
@@ -33,6 +34,17 @@ _SETTLED = 3600.0  # seconds after its last change until a file's writer is take
 _OPEN_FILES = 2
 
 
+def is_held(path: Path) -> bool:
+    """Whether the file's writer keeps readers out, as it can on Windows."""
+    try:
+        if sys.platform == "win32":
+            with path.open("rb") as stream:
+                stream.read(1)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
 class _Shelved(NamedTuple):
     time: Ticket
     value: Ticket
@@ -55,7 +67,7 @@ class Library:
         self._shelf = Shelf()
         self._shelved: dict[tuple[Part, str], _Shelved] = {}
         self._open: dict[str, Export] = {}
-        self._left_out = LeftOut()
+        self._left_out, self.held = LeftOut(), set[str]()
         self._aliases: list[tuple[str, str]] | None = None
 
     def index(self) -> State:
@@ -68,9 +80,13 @@ class Library:
         known, found, undecided, empty = self.entries, dict[str, Entry](), [], 0
         hint = next((entry.order for entry in reversed(known.values()) if entry.order), None)
         after, self._coming = None, max(self.editions.values(), default=0) + 1
-        units = {tag: unit for entry in known.values() for tag, unit in entry.units.items()}
-        self._left_out = LeftOut()
+        units = frozenset[str]().union(*{entry.units for entry in known.values()})
+        self._left_out, self.held = LeftOut(), {str(p) for p in paths if self._patient and is_held(p)}
         for path in paths:
+            if str(path) in self.held:
+                log.warning("%s is held open by another program, and waits for the next scan.", path)
+                found |= {str(path): known[str(path)]} if str(path) in known else {}
+                continue
             context = Context(hint=hint, units=units, after=after)
             try:
                 entry = found[str(path)] = self._entry(path, known.get(str(path)), context, tags)
@@ -197,9 +213,8 @@ class Library:
             context = Context(order=entry.order, after=entry.after, thorough=entry.thorough, untimed=1.0)
             with closing(Export(Path(name), self._settings, self._zone, context)) as export:
                 signals = [] if export.layout.keys else export.layout.signals
-                self._aliases = [
-                    (text, s.name) for s in signals for text in {*export.sample.labels(s.column)}
-                ]
+                self._aliases = [(t, s.name) for s in signals for t in {*export.sample.labels(s.column)}]
+                self._aliases += export.layout.listed.items()
         found = [tag for text, tag in self._aliases if text == label]
         return found[0] if len(found) == 1 else None
 

@@ -20,9 +20,9 @@ _TIME = _words(
 TIME_UNITS = {
     word: unit
     for unit, words in {
-        "ns": "ns nanoseconds",
-        "us": "us μs micros microseconds",
-        "ms": "ms msec millis milliseconds millitm",
+        "ns": "ns nsec nanosecond nanoseconds",
+        "us": "us μs usec micros microsecond microseconds",
+        "ms": "ms msec msecs msek millis millisec millisecond milliseconds millisekunden millitm",
         "s": "s sec secs second seconds",
         "min": "min mins minute minutes",
         "h": "h hr hrs hour hours",
@@ -50,6 +50,16 @@ BOOKKEEPING = (
     UNIT | DESCRIPTION | _words("result table start stop vvalue annotated substituted marker datatype")
 )
 
+# What a header row may say of each column in place of its name.
+KINDS = _words(
+    "analog analogue digital discrete counter status binary float real double int integer bool boolean "
+    "string number numeric smp avg tot zähler"
+)
+# A column of whole numbers that is called so tells like devices apart.
+DEVICE = _words(
+    "id no nr num number serial sn address addr device unit sensor channel ch node station meter logger "
+    "slave inverter inv turbine machine pump index gerät nummer adresse kanal"
+)
 # Columns that say how a row or the plant is, and never which series the row belongs to.
 STATE = _words(
     "status state flag flags mode alarm alarms event quality marker phase step batch lot "

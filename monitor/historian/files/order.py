@@ -15,11 +15,16 @@ from monitor.historian.files.table import AmbiguousDates, Column
 
 
 def settle_order(
-    sample: Sample, layout: Layout, whole: Callable[[list[int]], Iterable[Column]], hint: DateOrder | None
+    sample: Sample,
+    layout: Layout,
+    whole: Callable[[list[int]], Iterable[Column]],
+    stated: DateOrder | None,
+    hint: DateOrder | None,
 ) -> tuple[DateOrder | None, str]:
     """The order and the evidence for it; None if the dates read the same in any.
 
-    `whole` gives those columns of the whole file, block by block. `hint` is the order of files like it.
+    `whole` gives those columns of the whole file, block by block. `stated` is the order that its header
+    spells out, and `hint` that of files like it.
     """
     columns = [clock.column for clock in layout.clocks if not (clock.unit or clock.fields or clock.dateless)]
     texts = [cell for column in columns for cell in sample.columns[column]]
@@ -46,6 +51,8 @@ def settle_order(
             return orders[0], "no other order fits"
     if len(orders) == 1:
         return None, ""
+    if stated in orders:
+        return stated, "as its header says"
     if hint in orders:
         return hint, "as in the other files"
     if order := dates.order_by_sequence(days, orders):

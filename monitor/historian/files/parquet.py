@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from monitor.config.file_source import FileSettings
-from monitor.historian.files import cells, times
-from monitor.historian.files.limits import allowance, damaged, too_large
+from monitor.historian.files import arrays, cells, times
+from monitor.historian.files.limits import LARGEST_IN_MEMORY, allowance, damaged, too_large
 from monitor.historian.files.table import Column, Row, Span, Storage
 
 ROWS = 1 << 19
 _SAMPLE_CELLS = 12_000
+_BYTES_A_CELL = 8
 
 
 class ParquetTable:
@@ -32,31 +35,31 @@ class ParquetTable:
         self.middle: list[Row] = []
         self.tail: list[Row] = []
         self._cursor: tuple[list[str], int, Iterator[Any]] | None = None
-        try:
-            self._file = pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
-        except (pa.ArrowException, OSError) as error:
-            raise damaged("Parquet file", error) from None
-        metadata, fields = self._file.metadata, [f for f in self._file.schema_arrow if _is_flat(f.type)]
+        self._limit = self._stored = allowance(settings, path.stat().st_size, 1 << 62)
+        with self._explained():
+            metadata = pq.read_metadata(path)
+            groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+            chunks = [group.column(at) for group in groups[:1] for at in range(group.num_columns)]
+            # Texts that are stored once are read once, so that their size is known before they are repeated.
+            texts = [
+                c.path_in_schema for c in chunks if c.has_dictionary_page and c.physical_type == "BYTE_ARRAY"
+            ]
+            self._file = pq.ParquetFile(path, read_dictionary=texts, buffer_size=1 << 20, pre_buffer=False)
+        fields = [f for f in self._file.schema_arrow if _is_flat(f.type)]
         self._names: list[str] = [field.name for field in fields]
-        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         self._edges: list[int] = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
-        limit = allowance(settings, path.stat().st_size, 1 << 62)
-        if max(metadata.num_rows, sum(group.total_byte_size for group in groups)) > limit:
-            self._file.close()
-            raise too_large(limit)
+        if max(metadata.num_rows, sum(group.total_byte_size for group in groups)) > self._limit:
+            raise too_large(self._limit)
+        self._limit = self._limit if settings.max_megabytes else LARGEST_IN_MEMORY  # for one stretch
         # Columns of fractions cannot be tags or quality codes, so a very wide file's are not sampled.
         sampled = [f.name for f in fields if len(fields) <= 50 or not pa.types.is_floating(f.type)]
         sampled = list(dict.fromkeys(self._names[:3] + sampled))
         count = min(max(40, _SAMPLE_CELLS // max(len(sampled), 1)), 100)
-        try:
+        with self._explained():
             batch = next(self._file.iter_batches(count, columns=sampled, use_threads=False), None)
-        except (pa.ArrowException, OSError) as error:
-            self._file.close()
-            raise damaged("Parquet file", error) from None
-        texts = (
-            {} if batch is None else dict(zip(batch.schema.names, map(_texts, batch.columns), strict=True))
-        )
-        columns = [texts.get(name, ["0.5"] * (0 if batch is None else len(batch))) for name in self._names]
+            found = {} if batch is None else self._columns(pa.Table.from_batches([batch]))
+        shown = {name: _texts(column) for name, column in found.items()}
+        columns = [shown.get(name, ["0.5"] * (0 if batch is None else len(batch))) for name in self._names]
         self.head: list[Row] = [[*map(cells.tidy, self._names)], *map(list, zip(*columns, strict=True))]
 
     def look_further(self) -> bool:
@@ -71,12 +74,29 @@ class ParquetTable:
 
     def read(self, span: Span, wanted: Mapping[int, Storage], decimal: str | None) -> dict[int, Column]:
         names = list(dict.fromkeys(self._names[index] for index in wanted))
+        if _BYTES_A_CELL * (span[1] - span[0]) * len(names) > max(self._limit, self._stored):
+            raise too_large(max(self._limit, self._stored))
+        with self._explained():
+            found = self._columns(pa.Table.from_batches(self._batches(names, *span)))
+        return {index: found[self._names[index]] for index in wanted}
+
+    def _columns(self, table: Any) -> dict[str, Column]:
+        repeated = (
+            c for column in table.columns if pa.types.is_dictionary(column.type) for c in column.chunks
+        )
+        sizes = (pc.binary_length(c.dictionary).take(c.indices) for c in repeated if arrays.is_text(c))
+        if sum(pc.sum(size).as_py() or 0 for size in sizes) > self._limit:
+            raise too_large(self._limit)
+        return dict(zip(table.column_names, map(_plain, table.columns), strict=True))
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            table = pa.Table.from_batches(self._batches(names, *span))
+            yield
+        except (MemoryError, pa.ArrowCapacityError):
+            raise too_large(self._limit) from None
         except (pa.ArrowException, OSError, StopIteration) as error:
             raise damaged("Parquet file", error) from None
-        found = dict(zip(table.column_names, map(_plain, table.columns), strict=True))
-        return {index: found[self._names[index]] for index in wanted}
 
     def _batches(self, names: list[str], start: int, end: int) -> Iterator[Any]:
         """Rows cannot be sought within a row group, so reading goes on from where it last stopped."""

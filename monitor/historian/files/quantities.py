@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from pathlib import Path
+from unicodedata import normalize
 
 Units = tuple[str, ...]
 
@@ -60,6 +62,23 @@ def split(cell: str, targets: Units) -> tuple[str, Decimal]:
 def adopted(units: Units, known: Sequence[str]) -> Units:
     """Each unit, or else the known one of which it is a multiple."""
     return tuple(next((other for other in known if _ratio(unit, other)), unit) for unit in units)
+
+
+def clashes(stated: Mapping[str, Path]) -> dict[str, str]:
+    """Why a tag cannot be read, for each that has two units. `stated` gives a file for each tag and unit."""
+    first, found = dict[str, tuple[str, str, Path]](), {}
+    for pair, file in stated.items():
+        tag, _, unit = pair.partition("\t")
+        if tag and (
+            bare := re.sub(r"(?i)deg(rees?)?|grad|[\W_]", "", normalize("NFKC", unit.replace("º", "")))
+        ):
+            known, written, where = first.setdefault(tag, (bare, unit, file))
+            if known.lower() != bare.lower() or _ratio(known, bare) not in (None, 1):
+                found[tag] = (
+                    f"is in {written} in {where.name}, and in {unit} in {file.name}. Export it again in one "
+                    "unit, or give the files of each unit a source of their own."
+                )
+    return found
 
 
 def units_of(column: list[str], *, mixed: bool) -> Units:

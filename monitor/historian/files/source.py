@@ -19,6 +19,7 @@ from monitor.historian.base import Events
 from monitor.historian.files.catalog import Ends, Part
 from monitor.historian.files.cells import fold
 from monitor.historian.files.library import Library
+from monitor.historian.files.quantities import clashes
 from monitor.historian.files.series import Series, merge
 from monitor.historian.files.times import EARLIEST, LATEST
 
@@ -49,6 +50,7 @@ class FileSource:
         self._firsts = self._lasts = self._editions = np.empty(0, np.int64)
         self._spellings: dict[str, list[str]] = {}
         self._expected: Sequence[str] = ()
+        self._waiting, self._clashes = set[str](), dict[str, str]()
 
     def expect(self, tags: Sequence[str]) -> None:
         """Say that these tags will be asked for, so that a file is parsed for all of them at once."""
@@ -172,6 +174,9 @@ class FileSource:
         self._spellings = defaultdict(list)
         for name in sorted(frozenset[str]().union(*{entry.tags for entry in entries.values()})):
             self._spellings[fold(name)].append(name)
+        self._waiting = {fold(tag) for file in self._library.held & {*entries} for tag in entries[file].tags}
+        kinds = {entry.units: Path(file) for file, entry in entries.items()}
+        self._clashes = clashes({pair: file for units, file in kinds.items() for pair in units})
         self._ready = True
 
     def _new_since(self, edition: str | None) -> Flags:
@@ -181,7 +186,11 @@ class FileSource:
     def _resolve(self, tags: Sequence[str]) -> dict[str, list[str]]:
         """Each tag's spellings. Letter case counts only where one file tells two tags apart by it."""
         self._prepare(tags)
-        spelt = {}
+        spelt, asked = {}, {*map(fold, [*tags, *self._expected])} if self._library.held else set()
+        if (
+            asked & self._waiting or not asked <= self._spellings.keys()
+        ):  # they have no news until it is let go
+            return {tag: [] for tag in tags}
         for tag in tags:
             names = self._spellings.get(fold(tag), [])
             if not names and self._library.entries and (other := self._library.tag_under(tag)):
@@ -192,6 +201,8 @@ class FileSource:
                 raise UnknownTagError(
                     f"There is no tag '{tag}' in {self._path}. {suggestion(tag, self.tags())}"
                 )
+            if reason := self._clashes.get(names[0]):
+                raise SourceError(f"'{tag}' {reason}")
             spelt[tag] = names
         return spelt
 

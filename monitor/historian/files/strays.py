@@ -1,6 +1,7 @@
 """Rows that leap out of an ordered record.
 
 A logger that reads its date and its clock apart writes 00:00 under the old date, or 23:59 under the new one.
+A spreadsheet that opens a foreign file swaps the day and the month wherever it can.
 """
 
 from __future__ import annotations
@@ -8,17 +9,52 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.base.types import Ints
+from monitor.base.types import Flags, Ints
 from monitor.base.units import from_ns
 from monitor.historian.files.times import DAY
 
 _LEAP = DAY // 2
 _ORDERED = 0.2  # with a larger share of steps against the record's direction, it has no order to leap out of
 _MIDNIGHT = DAY // 24  # last rows, which have no neighbour below, are moved only this near to the one above
+_MONTH = 20 * DAY  # a swap of day and month moves a date by at least 27 days
+
+
+def with_hour_24(time: Ints, late: Flags, valid: Flags) -> Ints:
+    """`24:05` ends the day that it names, unless fewer rows leap or turn back where it begins that day."""
+
+    def leaps(read: Ints) -> int:
+        steps = np.diff(read[valid])
+        return int(min((steps <= 0).sum(), (steps >= 0).sum()) + (np.abs(steps) > DAY).sum())
+
+    return min((time, time - DAY * late), key=leaps) if late.any() else time
+
+
+def _swapped_back(time: Ints) -> Ints | None:
+    """The times with day and month exchanged up to the 12th, if only so they do not leap by months."""
+    steps = np.diff(time)
+    if not (leaps := np.abs(steps) > _MONTH).any():
+        return None
+    months = time.astype("datetime64[ns]").astype("datetime64[M]")
+    day, month = (
+        (time - months.astype("datetime64[ns]").astype(np.int64)) // DAY,
+        months.astype(np.int64) % 12,
+    )
+    first = (months + (day - month)).astype("datetime64[ns]").astype(np.int64)
+    swapped = np.where(day < 12, first + month * DAY + time % DAY, time)
+    after, usual = np.abs(np.diff(swapped)), np.median(np.abs(steps[steps != 0]))
+    closed = leaps & (after <= 4 * usual)
+    # Monthly readings would close up too, but they run one way and have no shorter steps between them.
+    telling = usual < DAY / 2 or steps[closed].min(initial=0) < 0 < steps[closed].max(initial=0)
+    return swapped if telling and closed.sum() > (after > _MONTH).sum() * 2 and closed.any() else None
 
 
 def mend(time: Ints, tags: NDArray[np.int32] | None) -> tuple[Ints, list[str]]:
-    """The times, with rows that are a day out moved back between their neighbours; and notes on all leaps."""
+    """The times, with rows that leap moved back between their neighbours; and notes on all leaps."""
+    if (swapped := _swapped_back(time)) is not None:
+        when = from_ns(time[(swapped != time).argmax()])
+        return swapped, [
+            f"Day and month were swapped up to the 12th, as in {when:%Y-%m-%d}. They were put back."
+        ]
     if (time[1:] >= time[:-1]).all():
         return time, []
     steps = np.diff(time)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -14,6 +15,7 @@ from monitor.base.errors import SourceError
 from monitor.base.types import Ints
 from monitor.base.units import SECOND
 from monitor.config.file_source import FileSettings
+from monitor.historian.files import quantities
 from monitor.historian.files.catalog import matching_files
 from monitor.historian.files.clocks import Clock
 from monitor.historian.files.export import Context, Export, FileError
@@ -99,15 +101,11 @@ class Survey:
 def survey(settings: FileSettings, zone: ZoneInfo, untimed: float) -> Survey:
     """Read the files through. `untimed` is the seconds between rows if neither file nor settings tell."""
     found, paths = Survey(), matching_files(settings.path)
-    queue, hint, after, units = list(paths), None, None, dict[str, list[str]]()
+    queue, hint, after, units = list(paths), None, None, dict[str, Path]()
     for tried, path in enumerate(queue):
         try:
-            export = Export(
-                path,
-                settings,
-                zone,
-                Context(hint=hint, units=units, after=after, untimed=untimed, thorough=True),
-            )
+            context = Context(hint=hint, units=units, after=after, untimed=untimed, thorough=True)
+            export = Export(path, settings, zone, context)
         except FileError as error:
             if isinstance(error.cause, AmbiguousDates) and tried < len(paths):
                 queue.append(path)  # a later file may show the order
@@ -118,7 +116,9 @@ def survey(settings: FileSettings, zone: ZoneInfo, untimed: float) -> Survey:
             continue
         with closing(export):
             hint, after = export.order or hint, _add(found, export, len(paths) > 1) or after
-            units = export.units | units
+            units = dict.fromkeys(export.units, path) | units
+    for tag, reason in quantities.clashes(units).items():
+        raise SourceError(f"'{tag}' {reason}")
     if not any(tag.good or tag.bad for tag in found.tags.values()):
         raise SourceError(
             f"{settings.path}: it has no rows of data. Export it again, or, if there are some, set "

@@ -8,7 +8,7 @@ import re
 import threading
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import pairwise
 from typing import IO
 
@@ -40,7 +40,6 @@ BLOCK = 8 << 20
 _LARGEST_WHOLE = 64 << 20
 _LONGEST_LINE = 4 << 20
 _SAMPLE_CELLS = 4000
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _TYPES = {
     "number": pa.float64(),
     "integer": pa.int64(),
@@ -56,23 +55,16 @@ class TextTable:
 
     typed = False
 
-    def __init__(
-        self,
-        stream: IO[bytes],
-        settings: FileSettings,
-        encoding: str | None,
-        shown: str | None,
-        patient: bool,
-    ) -> None:
+    def __init__(self, stream: IO[bytes], settings: FileSettings, encoding: str, patient: bool) -> None:
         self._stream, self._encoding, self._patient = stream, encoding, patient
         self._size = stream.seek(0, io.SEEK_END)
         self._lock, self._held = threading.Lock(), threading.local()  # blocks are parsed side by side
         self._header: Row = []
         self._marker, self._pattern = "", Pattern("")
         self._width = self._seed = 0
-        self.facts = {"format": "delimited text", "encoding": shown or "utf-8"}
+        self.facts = {"format": "delimited text", "encoding": encoding}
         self.notes: list[str] = []
-        self.waiting = False
+        self.waiting, self.opened = False, ExitStack()  # what is closed with it
 
         origin = len(codecs.BOM_UTF8) * (self._bytes((0, 3)) == codecs.BOM_UTF8)
         dialect.reject_binary(self._bytes((origin, origin + 4096)))
@@ -145,18 +137,7 @@ class TextTable:
             size *= 4
 
     def _decode(self, data: bytes) -> str:
-        """The text. Unless the encoding is known, bytes that are not UTF-8 are taken for Windows' cp1252."""
-        if self._encoding:
-            return data.decode(self._encoding, "replace")
-        with suppress(UnicodeDecodeError):
-            return data.decode("utf-8")
-        text = data.decode("utf-8", "surrogateescape").translate(_WESTERN)
-        self.facts["encoding"] = "cp1252 (assumed)"
-        if not self.notes and (odd := re.search(r"[^\x00-\x7f]{3,20}", text)):
-            self.notes.append(
-                f"'{odd[0]}' is in an unknown code page. Set `encoding`, for example to gbk or cp1251."
-            )
-        return text
+        return data.decode(self._encoding, "replace")
 
     def _row_of(self, line: str) -> Row:
         return cells.tidy_row(next(dialect.records([line], self.separator, self._width))[0])
@@ -201,18 +182,16 @@ class TextTable:
         return self._size
 
     def digest(self, span: Span) -> int:
-        data = self._hold(span)
-        words = np.frombuffer(data, np.uint64, len(data) // 8)  # summing is many times faster than a CRC
-        return zlib.crc32(words.sum().tobytes() + data[:4096] + data[-4096:], self._seed)
+        return zlib.crc32(self._hold(span), self._seed)
 
     def read(self, span: Span, wanted: Mapping[int, Storage], decimal: str | None) -> dict[int, Column]:
         data = self._hold(span)
-        if self._encoding not in (None, "utf-8") and not data.isascii():
+        if self._encoding != "utf-8" and not data.isascii():
             data = self._decode(data).encode("utf-8")
         if not self._rowwise:
             with suppress(pa.ArrowInvalid):
                 return self._by_arrow(data, wanted, decimal)
-        if not data.isascii() and self._encoding in (None, "utf-8"):
+        if not data.isascii() and self._encoding == "utf-8":
             data = self._decode(data).encode("utf-8")
         if not self._rowwise and b"\0" not in data:
             with suppress(pa.ArrowInvalid):
@@ -293,4 +272,4 @@ class TextTable:
 
     def close(self) -> None:
         self._held = threading.local()
-        self._stream.close()
+        self.opened.close()

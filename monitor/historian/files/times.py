@@ -47,6 +47,7 @@ class Stamps:
     time: Ints
     valid: Flags | None  # None if all are
     zoned: Flags | bool = False
+    late: Flags | None = None  # written with the hour 24
 
     def mask(self) -> Flags:
         """Which times could be read."""
@@ -174,6 +175,5 @@ def from_text(column: Column, order: DateOrder, zone: ZoneInfo, dated: bool = Tr
         valid &= matched
     time = start[codes] + (hour * 3600 + minute * 60 + second) * SECOND + _digits(parts["fraction"], 9)
     marked = zoned[known]
-    return Stamps(
-        time, None if valid.all() else valid, zoned[codes] if len(set(marked)) > 1 else bool(marked.any())
-    )
+    in_utc = zoned[codes] if len(set(marked)) > 1 else bool(marked.any())
+    return Stamps(time, None if valid.all() else valid, in_utc, hour == 24)

@@ -42,6 +42,7 @@ class Timing:
     order: DateOrder
     after: int | None  # for counted rows: the last time of the file before
     header: Row
+    offset: int | None  # seconds east of UTC, where a title says so
 
     def read(
         self, clock: Clock | None, columns: Mapping[int, Column], tags: NDArray[np.int32] | None
@@ -79,8 +80,9 @@ class Timing:
     def _localise(
         self, timed: Timed, clock: Clock, zoned: Flags | None, tags: NDArray[np.int32] | None
     ) -> None:
-        if clock.offset is not None and (clock.unit or not self.settings.timezone):
-            local = zones.Localised(timed.time - clock.offset * SECOND)
+        offset = self.offset if clock.offset is None else clock.offset
+        if offset is not None and (clock.unit or not self.settings.timezone):
+            local = zones.Localised(timed.time - offset * SECOND)
         else:
             local = zones.to_utc(timed.time, self.zone, tags)
         timed.time = local.time if zoned is None else np.where(zoned, timed.time, local.time)
@@ -112,9 +114,10 @@ class Timing:
                 above = _last_filled(written)
                 stamps = Stamps(stamps.time[above], stamps.mask()[above])
             valid = stamps.mask() & daily.mask()
-            stamps = Stamps(
-                stamps.time // DAY * DAY + daily.time, None if valid.all() else valid, daily.zoned
-            )
+            time = stamps.time // DAY * DAY + daily.time
+            stamps = Stamps(time, None if valid.all() else valid, daily.zoned, daily.late)
+        if stamps.late is not None and not clock.dateless:
+            stamps.time = strays.with_hour_24(stamps.time, stamps.late & stamps.mask(), stamps.mask())
         if clock.millis is not None:
             millis = np.nan_to_num(self._numbers(columns[clock.millis])).clip(0, 999).astype(np.int64)
             stamps.time = stamps.time + np.where(stamps.time % SECOND, 0, millis * 1_000_000)

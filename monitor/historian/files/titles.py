@@ -8,6 +8,7 @@ from collections import Counter
 from monitor.historian.files import cells, names
 from monitor.historian.files.clocks import Clock
 from monitor.historian.files.sample import Sample
+from monitor.historian.files.table import Unreadable
 
 _PLACEHOLDER = re.compile(
     r"(point|pt|ch|chan|channel|kanal|col|column|var|variable|value|val|tag|trend|trace|pen|curve|series"
@@ -42,6 +43,27 @@ def _legend(sample: Sample, columns: list[int]) -> dict[int, str]:
         if named and (_PLACEHOLDER.fullmatch(sample.header[column]) or (counts and names.is_tag_like(name))):
             found[column] = name
     return found if len(set(found.values())) == len(found) else {}
+
+
+def listed_names(sample: Sample, key: int) -> dict[str, str]:
+    """The tags that a list above a long table gives for the numbers in that column: `FV101,0`."""
+    wanted = {*sample.columns[key]}
+    rows = [row for row in sample.titles[: max(sample.header_row - 1, 0)] if any(map(str.isdecimal, row))]
+    columns = list(zip(*rows, strict=False))
+    numbers = [c for c in columns if wanted <= {*c} and len({*c}) == len(c) and all(map(str.isdecimal, c))]
+    texts = [c for c in columns if len({*c}) == len(c) and {*map(cells.kind_of, c)} == {"text"}]
+    return dict(zip(numbers[0], texts[0], strict=True)) if numbers and texts else {}
+
+
+def naming_columns(sample: Sample, free: list[int]) -> list[int]:
+    """The columns of names, in a table with no header whose rows hold name, value, name, value."""
+    naming = [column for column in free if sample.kinds[column] == "text"]
+    if any(sample.header) or not naming[1:] or free != [c + step for c in naming for step in (0, 1)]:
+        return []
+    found = [{*filter(None, sample.columns[column])} for column in naming]
+    if sum(map(len, found)) > len(set[str]().union(*found)):
+        raise Unreadable("its rows hold names and values in no fixed order. Export one column for each tag.")
+    return naming if all(len(each) == 1 for each in found) else []
 
 
 def tag_names(sample: Sample, clocks: dict[int, Clock | None]) -> list[str]:

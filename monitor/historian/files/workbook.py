@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import pickle
 import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Iterator
 from datetime import date, time, timedelta
-from typing import IO
+from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
-
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
 from monitor.base.errors import suggestion
 from monitor.config.file_source import FileSettings
@@ -17,55 +19,43 @@ from monitor.historian.files import cells
 from monitor.historian.files.block import find_block, shape_of
 from monitor.historian.files.grid import Grid
 from monitor.historian.files.limits import LARGEST_IN_MEMORY, allowance, damaged, too_large
-from monitor.historian.files.table import EmptyFile, Unreadable
+from monitor.historian.files.table import MEGABYTE, EmptyFile, Unreadable
 
-_BYTES_A_CELL = 8
+_OWN_MEMORY = 200 * MEGABYTE  # that loading may take, besides this many times the size of the unpacked file:
+_LOADED = 5
 _RECORD = 100  # a sheet with this many rows of times and numbers is no cover or summary
 _FEW = 10  # rows; a table of fewer, as on a cover, counts for less
 _RIVAL = 0.5  # the first sheet that explains this share as much as the best is taken
-_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _ERROR = re.compile(
     rb'\br="([A-Z]+)(\d+)"[^<>]*\bt="e"[^<>]*(?<!/)>.{0,2000}?<(?:\w+:)?v>([^<]*)<', re.DOTALL
 )
 
 
-def open_workbook(stream: IO[bytes], size: int, settings: FileSettings) -> Grid:
+def open_workbook(path: Path, size: int, settings: FileSettings) -> Grid:
     """The configured sheet, or else the visible one that holds the data."""
     limit = allowance(settings, size, LARGEST_IN_MEMORY)
+    memory, sheets = _OWN_MEMORY + _LOADED * limit, dict[str, tuple[float, Grid]]()
     try:
-        parts = _sheet_parts(stream, limit)
-        stream.seek(0)
-        book = CalamineWorkbook.from_filelike(stream)
-        names = book.sheet_names
-        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-        sheets: dict[str, tuple[float, Grid]] = {}
+        parts = _sheet_parts(path, limit)
+    except (ElementTree.ParseError, KeyError, RuntimeError) as error:
+        raise damaged("workbook", error) from None
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(path), str(memory)]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as loader:
+        shown = _answer(loader, memory)
+        names, visible = [*shown], [name for name in shown if shown[name]]
         for name in [_named(names, settings.sheet)] if settings.sheet else visible:
-            errors = _scan(stream, parts[name], limit) if name in parts else {}
-            rows = [
-                [*map(_text, row)] for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            ]
-            for (row, column), error in errors.items():  # the library gives #N/A as an empty cell
+            rows = [[*map(_text, row)] for row in _answer(loader, memory, names.index(name))]
+            for row, column, text in _error_cells(path, parts[name]) if name in parts else ():
                 if row < len(rows) and column < len(rows[row]):
-                    rows[row][column] = error
+                    rows[row][column] = text
             if rows:
-                grid = Grid(
-                    rows, {"format": "workbook"}, max(settings.first_data_row or 0, settings.header_row or 0)
-                )
+                reach = max(settings.first_data_row or 0, settings.header_row or 0)
+                grid = Grid(rows, {"format": "workbook"}, reach)
                 worth, is_record = _judge(grid, len(rows)) if len(visible) > 1 else (0.0, True)
                 sheets = ({} if is_record else sheets) | {name: (worth, grid)}
                 if is_record:
                     break
-    except PasswordError:
-        raise Unreadable("the workbook has a password. Save a copy without one.") from None
-    except (
-        CalamineError,
-        ElementTree.ParseError,
-        KeyError,
-        ValueError,
-        OverflowError,
-        RuntimeError,
-    ) as error:
-        raise damaged("workbook", error) from None
     if not sheets:
         raise EmptyFile("no sheet holds a table of data. Export it again, or set `sheet`.")
     most = max(worth for worth, _ in sheets.values())
@@ -75,6 +65,28 @@ def open_workbook(stream: IO[bytes], size: int, settings: FileSettings) -> Grid:
     if others and not settings.sheet:
         grid.notes.append(f"Sheet '{name}' was read, and not {others}. Set `sheet` to read another.")
     return grid
+
+
+def _answer(loader: subprocess.Popen[bytes], memory: int, sheet: int | None = None) -> Any:
+    """The loader's next answer, or the rows of that sheet."""
+    assert loader.stdin and loader.stdout  # noqa: PT018
+    if sheet is not None:
+        loader.stdin.write(b"%d\n" % sheet)
+        loader.stdin.flush()
+    try:
+        answer = pickle.load(loader.stdout)
+    except (EOFError, pickle.UnpicklingError):  # it was stopped for want of memory
+        answer = "limit exceeded"
+    if isinstance(answer, str) and "limit exceeded" in answer.lower():
+        raise Unreadable(
+            f"its cells take more than the limit of {memory / MEGABYTE:,.0f} MB of memory. "
+            "Delete stray or repeated cells, split it, or raise `max_megabytes`."
+        )
+    if isinstance(answer, str) and answer.startswith("Password"):
+        raise Unreadable("the workbook has a password. Save a copy without one.")
+    if isinstance(answer, str):
+        raise damaged("workbook", ValueError(answer))
+    return answer
 
 
 def _named(names: list[str], wanted: str) -> str:
@@ -99,11 +111,11 @@ def _judge(grid: Grid, count: int) -> tuple[float, bool]:
     return block.worth * count / len(rows) * min(len(data) / _FEW, 1), is_record
 
 
-def _sheet_parts(stream: IO[bytes], limit: int) -> dict[str, str]:
+def _sheet_parts(path: Path, limit: int) -> dict[str, str]:
     """The name of each sheet's XML in the archive; none for a workbook of another kind."""
-    if not zipfile.is_zipfile(stream):
+    if not zipfile.is_zipfile(path):
         return {}
-    with zipfile.ZipFile(stream) as archive:
+    with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > limit:
             raise too_large(limit)
         if "xl/workbook.xml" not in archive.namelist():
@@ -118,33 +130,15 @@ def _sheet_parts(stream: IO[bytes], limit: int) -> dict[str, str]:
         }
 
 
-def _pieces(stream: IO[bytes], part: str) -> Iterator[bytes]:
-    with zipfile.ZipFile(stream) as archive, archive.open(part) as member:
-        rest = b""
-        while piece := member.read(1 << 22):
-            yield rest + piece
-            rest = piece[-3000:]
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[:-8:-1]))
-
-
-def _scan(stream: IO[bytes], part: str, limit: int) -> dict[tuple[int, int], str]:
-    """The sheet's error cells. It is loaded as a full rectangle, so one far cell must be found first."""
-    letters, rows, errors = b"A", 0, {}
-    for piece in _pieces(stream, part):
-        if found := _CELL.findall(piece):
-            letters = max({letters, *(cell[0] for cell in found)}, key=lambda x: (len(x), x))
-            rows = max(rows, *(int(cell[1][:12]) for cell in found))
-        if rows * _column(letters) * _BYTES_A_CELL > limit:
-            raise Unreadable(
-                f"the sheet reaches cell {letters.decode()[:8]}{rows}, which is past the limit of "
-                f"{limit // _BYTES_A_CELL:,} cells. Delete stray cells, or raise `max_megabytes`."
-            )
-        for column, row, text in _ERROR.findall(piece) if b't="e"' in piece else ():
-            errors[int(row) - 1, _column(column) - 1] = text.decode("utf-8", "replace")
-    return errors
+def _error_cells(path: Path, part: str) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of cells such as #N/A, which the library gives as empty."""
+    with zipfile.ZipFile(path) as archive, archive.open(part) as member:
+        piece = b""
+        while more := member.read(1 << 22):
+            piece = piece[-3000:] + more
+            for letters, row, text in _ERROR.findall(piece) if b't="e"' in piece else ():
+                column = sum((letter - 64) * 26**place for place, letter in enumerate(letters[:-8:-1]))
+                yield int(row[:12]) - 1, column - 1, text.decode("utf-8", "replace")
 
 
 def _text(cell: object) -> str:

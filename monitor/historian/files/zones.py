@@ -17,6 +17,8 @@ from monitor.base.units import SECOND, from_ns, parse_zone
 from monitor.historian.files import dates, names
 from monitor.historian.files.table import Unreadable
 
+OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(\s*[-+]\d\d?(?::?\d\d)?)?(?![a-z])|(?<=[:=] )[-+]\d\d:\d\d$")
+WINDOWS_NAME = re.compile(r"\((?:UTC|GMT)[-+:\d]*\) *(?!Coord|Koord)[A-Z]\w")  # (UTC+01:00) Amsterdam
 _DAY = 86_400
 # Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 _ABBREVIATIONS = {
@@ -29,23 +31,9 @@ _ABBREVIATIONS = {
     "MESZ": 2,
     "EET": 2,
     "EEST": 3,
-    "EST": -5,
-    "EDT": -4,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "BRT": -3,
-    "MSK": 3,
-    "SAST": 2,
-    "SGT": 8,
-    "JST": 9,
-    "KST": 9,
-    "AWST": 8,
-    "AEST": 10,
-    "AEDT": 11,
 }
+_ABBREVIATIONS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "BRT": -3}
+_ABBREVIATIONS |= {"MSK": 3, "SAST": 2, "SGT": 8, "JST": 9, "KST": 9, "AWST": 8, "AEST": 10, "AEDT": 11}
 
 
 @dataclass

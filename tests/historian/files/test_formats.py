@@ -40,6 +40,43 @@ def workbook(far=None, **sheets):
     return stream.getvalue()
 
 
+def ods(repeats=(1, 1), text="1"):
+    kind, space = "application/vnd.oasis.opendocument.spreadsheet", "urn:oasis:names:tc:opendocument:xmlns"
+    spaces = " ".join(
+        f'xmlns:{name}="{space}:{name}:1.0"' for name in ("office", "table", "text", "manifest")
+    )
+    content = (
+        f"<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name='A'>"
+        f"<table:table-row table:number-rows-repeated='{repeats[1]}'>"
+        f"<table:table-cell office:value-type='string' table:number-columns-repeated='{repeats[0]}'>"
+        f"<text:p>{text}</text:p></table:table-cell></table:table-row></table:table>"
+        "</office:spreadsheet></office:body></office:document-content>"
+    )
+    manifest = f"<manifest:manifest {spaces}></manifest:manifest>"
+    return zipped(**{"mimetype": kind, "META-INF/manifest.xml": manifest, "content.xml": content})
+
+
+def with_shared_string(text, count):
+    with zipfile.ZipFile(io.BytesIO(workbook(A=[["seed"]]))) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    cells = '<row><c t="s"><v>0</v></c></row>' * count
+    parts["xl/sharedStrings.xml"] = f"<sst><si><t>{text}</t></si></sst>"
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet><sheetData>{cells}</sheetData></worksheet>"
+    return zipped(**parts)
+
+
+def repeating_parquet(length, count):
+    texts = pa.DictionaryArray.from_arrays(pa.array([0] * count, pa.int32()), ["x" * length])
+    stream = io.BytesIO()
+    table = pa.table({"t": pa.array(range(count), pa.timestamp("s")), "note": texts})
+    pq.write_table(table, stream, store_schema=False, dictionary_pagesize_limit=2 * length)
+    return stream.getvalue()
+
+
+def constant_parquet(width, count):
+    return parquet(dict.fromkeys(map(str, range(width)), pa.repeat(0.5, count)))
+
+
 def parquet(columns):
     stream = io.BytesIO()
     pq.write_table(pa.table(columns), stream)
@@ -66,11 +103,37 @@ def test_text_reads_the_same_however_it_was_saved(read, how):
     assert table(read(SAVED[how])) == EXPECTED
 
 
-def test_another_code_page_is_reported_and_can_be_named(read, caplog):
-    content = ("Time,Давление\n" + rows("{t},1", 1)).encode("cp1251")
-    read(content)
-    assert "`encoding`" in caplog.text
-    assert table(read(content, encoding="cp1251")) == {"Давление": [1]}
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ["Przepływ", "Ciśnienie"]),
+        ("cp1251", ["Давление"]),
+        ("gbk", ["温度", "压力"]),
+        ("cp1252", ["T °C"]),
+        ("cp1252", ["Durchfluß m³/h", "Nm³h", "ÖL KÜHLER"]),
+        ("cp1252", ["Año", "Vazão", "Nivå", "Strøm", "Umidità", "µS/cm"]),
+    ],
+)
+def test_names_are_read_in_the_code_page_of_their_language(read, caplog, encoding, names):
+    content = ",".join(["Time", *names]) + "\n" + rows("{t}" + ",1" * len(names))
+    assert set(read(content.encode(encoding))) == set(names)
+    assert ("`encoding`" in caplog.text) == (encoding != "cp1252")
+
+
+def test_a_code_page_can_be_named_and_a_byte_order_mark_overrules_it(read):
+    text = "Time,Průtok\n" + rows("{t},1", 1)
+    for saved in ("cp1250", "utf-8-sig", "utf-16"):
+        assert table(read(text.encode(saved), encoding="cp1250")) == {"Průtok": [1]}
+
+
+def test_the_first_accent_may_come_late_and_stray_bytes_spoil_no_name(read):
+    plain = "Time,Tag,Value\n" + "2020-01-22 09:00:00,A1,1\n" * 5000
+    assert set(read((plain + rows("{t},Débit,2")).encode("cp1252"))) == {"A1", "Débit"}
+    assert set(read((TEXT + rows("{t},1") * 9).encode() + b"\xff\xfe\n")) == set(EXPECTED)
+
+
+def test_an_open_document_sheet_is_read(read):
+    assert table(read(ods((1, 3), "7"), sample_time=1)) == {"1": [7, 7, 7]}
 
 
 def test_a_workbook_gives_its_first_sheet_of_data_or_the_one_named(read):
@@ -136,7 +199,12 @@ BROKEN = {
     "two files in a zip": (lambda: zipped(a=TEXT, b=TEXT), "one file"),
     "gzip bomb": (lambda: gzip.compress(b"1,2\n" * 10**7, 6), "limit of 32 MB.*`max_megabytes`"),
     "workbook bomb": (lambda: zipped(**{"[Content_Types].xml": " " * 4 * 10**7}), "limit of 32 MB"),
-    "far cell": (lambda: workbook("XFD1048576", A=[[1]]), "reaches cell XFD1048576"),
+    "far cell": (lambda: workbook("XFD1048576", A=[[1]]), "limit of 360 MB of memory"),
+    "less far cell": (lambda: workbook("CV500000", A=[[1]]), "limit of 360 MB of memory"),
+    "repeated cells": (lambda: ods(repeats=(1000, 90_000)), "limit of 360 MB of memory"),
+    "repeated shared string": (lambda: with_shared_string("x" * 10**6, 5000), "limit of 360 MB of memory"),
+    "repeated text in Parquet": (lambda: repeating_parquet(10**6, 5000), "limit of 500 MB"),
+    "constant columns in Parquet": (lambda: constant_parquet(200, 400_000), "limit of 500 MB"),
     "endless line": (lambda: "1," * 5 * 10**6, "longer than 4 MB"),
     "extra cells": (lambda: TEXT + "2020-01-22 10:03:00,3,5\n", "line 5: a row has 3 cells"),
     "open quote": (lambda: TEXT.replace(",1.5", ',"1.5'), "line 3: a quote is opened"),

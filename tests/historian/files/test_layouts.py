@@ -139,4 +139,4 @@ def test_a_misspelt_column_is_named_with_the_nearest(read):
 
 def test_series_that_were_not_told_apart_are_refused(read):
     with pytest.raises(UsageError, match=r"return to earlier times.*`tag_column`"):
-        read("Time,Unit no,Flow\n" + rows("{t},1,{i}") + rows("{t},2,5{i}"))
+        read("Time,Flow\n" + rows("{t},{i}") + rows("{t},5{i}"))

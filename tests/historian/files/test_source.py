@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import random
@@ -14,7 +15,7 @@ import pytest
 from monitor.base.errors import SourceError, UnknownTagError
 from monitor.base.units import SECOND
 from monitor.config.file_source import file_settings
-from monitor.historian.files import catalog, parquet, shelf, text
+from monitor.historian.files import catalog, library, parquet, shelf, text
 from monitor.historian.files.source import FileSource
 from tests.historian.files.plain import at, rows, table, times, values
 
@@ -262,3 +263,63 @@ def test_a_wide_file_gives_up_each_column_once_however_its_tags_are_asked_for(tm
         for tag, found in files.read(pair, *ALWAYS).items():
             assert (found.value.tolist(), found.time[-1]) == (tags[tag].tolist(), START + 49 * MINUTE)
     assert parsed == [[0, 1, 2], [3, 4]]
+
+
+UNITS = {
+    "a row of units": "Time,Flow,Temp\n,m³/h,{unit}\n2020-01-{day} 10:00,1,2\n2020-01-{day} 10:01,1,2\n",
+    "after the numbers": "Time,Flow,Temp\n2020-01-{day} 10:00,1,2 {unit}\n",
+    "a column": "Time,Tag,Value,Unit\n2020-01-{day} 10:00,Flow,1,t/h\n2020-01-{day} 10:00,Temp,2,{unit}\n",
+}
+
+
+@pytest.mark.parametrize("how", UNITS)
+def test_a_unit_that_changes_between_exports_fails_its_own_tag_alone(tmp_path, source, how):
+    for day, unit in ((21, "°C"), (22, "degC" if how != "after the numbers" else "°C")):
+        (tmp_path / f"{day}.csv").write_text(UNITS[how].format(day=day, unit=unit), encoding="utf-8")
+    first = source()
+    assert set(values(first.read(["Temp"], *ALWAYS)["Temp"])) == {2}
+    (tmp_path / "23.csv").write_text(UNITS[how].format(day=23, unit="°F"), encoding="utf-8")
+    later = source(earlier=first)
+    assert later.last_time(["Flow"]) >= at("2020-01-23")
+    with pytest.raises(SourceError, match=r"'Temp' is in \w*°?C in 2.\.csv, and in °F in 23\.csv"):
+        later.read(["Temp"], *ALWAYS)
+
+
+def test_a_file_that_its_writer_holds_waits_with_its_own_tags(tmp_path, source, monkeypatch, caplog):
+    for tag in "AB":
+        (tmp_path / f"{tag}.csv").write_text(f"Time,{tag}1\n" + rows("{t},1", 2))
+    (first := source()).tags()
+    for tag in "ABC":
+        (tmp_path / f"{tag}.csv").write_text(f"Time,{tag}1\n" + rows("{t},1", 3))
+    with monkeypatch.context() as patch:
+        patch.setattr(library, "is_held", lambda path: path.stem != "A")
+        held = source(earlier=first)
+        counts = [len(held.read([tag], *ALWAYS)[tag].time) for tag in ("A1", "B1", "C1")]
+    assert counts == [3, 0, 0]
+    assert "B.csv is held open" in caplog.text
+    assert table(source(earlier=held).read(["B1", "C1"], *ALWAYS)) == {"B1": [1, 1, 1], "C1": [1, 1, 1]}
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows keeps readers out")
+def test_windows_tells_that_a_file_is_held(tmp_path):
+    (path := tmp_path / "log.csv").write_text("Time,PV\n")
+    with path.open("r+b") as writer:
+        importlib.import_module("msvcrt").locking(writer.fileno(), 2, 8)
+        assert library.is_held(path)
+    assert not library.is_held(path)
+
+
+def test_two_edits_that_cancel_in_a_sum_are_both_read(tmp_path, source):
+    cells = [10 + n % 7 for n in range(2000)]
+
+    def write():
+        body = "".join(f"{START // SECOND + 60 * n},{cell}.5\n" for n, cell in enumerate(cells))
+        (tmp_path / "log.csv").write_text("Time,PV\n" + body)
+
+    write()
+    (first := source()).tags()
+    cells[1000], cells[1001] = cells[1001], cells[1000]  # rows of 16 bytes: the sum of words stays
+    write()
+    os.utime(tmp_path / "log.csv", (1, 1))
+    later = source(earlier=first)
+    assert len(later.arrivals(first.edition([]), ALWAYS[1])) == 1
