@@ -38,16 +38,16 @@ def demo(
     from monitor.demo.findings import findings
     from monitor.demo.plant import DAYS, simulate
     from monitor.demo.site import start_of_data, write_site
-    from monitor.demo.warm import compiling_ahead
     from monitor.report.files import INDEX
     from monitor.runtime.scan import replay
 
     plant, start = simulate(), start_of_data(datetime.now(UTC))
     config = write_site(folder, plant, start)
     tell(f"Simulated {len(plant)} assets over {DAYS} days, as historian exports in {folder / 'exports'}.")
-    tell("Scanning them as of each night, without looking ahead. The first run also compiles the estimators.")
+    tell("Scanning them as of each night, without looking ahead.")
+    tell("The first run also compiles the estimators, for a minute or so before the first night is done.")
     settings = load(config)
-    with compiling_ahead(plant[-1]), progress_bar("Replaying") as progress:
+    with progress_bar("Replaying") as progress:
         result = replay(settings, progress=progress)
     if not result.ok:
         problems = [f"{name}: {why}" for name, why in result.failures.items()] + result.problems

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
-from monitor.config.cron import Cron, parse_cron
+from monitor.config.cron import clock_times, fields_of
 
 GRACE = timedelta(hours=1)
 """How long after its due time a scan counts as overdue."""
 
-_DAY = timedelta(days=1)
+_WIDEST_CHANGE = timedelta(hours=3)  # by which clocks go back
 
 
 def passings(wall: datetime, zone: tzinfo) -> list[datetime]:
@@ -28,33 +28,20 @@ def passings(wall: datetime, zone: tzinfo) -> list[datetime]:
     return [moments[bisect_left(moments, wall, key=lambda m: m.astimezone(zone).replace(tzinfo=None))]]
 
 
-def _due_on(cron: Cron, zone: tzinfo, day: date) -> set[datetime]:
-    if not cron.falls_on(day):
-        return set()
-    walls = (datetime.combine(day, time(hour, minute)) for hour in cron.hours for minute in cron.minutes)
-    kept = 2 if cron.by_elapsed_time else 1
-    return {moment for wall in walls for moment in passings(wall, zone)[:kept]}
-
-
 def due_times(cron: str, zone: tzinfo, after: datetime, until: datetime | None = None) -> Iterator[datetime]:
     """The UTC times t at which a scan is due, rising, with after < t <= until; endless without `until`."""
-    parsed = parse_cron(cron)
     after = after.astimezone(UTC)  # times of one zone would be compared by their clock faces
-    day = after.astimezone(zone).date() - _DAY
-    waiting: set[datetime] = set()
-    while True:
-        waiting |= _due_on(parsed, zone, day)
-        day += _DAY
-        # Clocks that go back across midnight interleave two days, so only earlier times are final.
-        settled = passings(datetime.combine(day, time()), zone)[0]
-        for moment in sorted(m for m in waiting if m < settled):
+    kept = 2 if fields_of(cron)[1].startswith("*") else 1
+    waiting: set[datetime] = set()  # the second passings of a repeated hour come after all the first
+    for wall in clock_times(cron, after.astimezone(zone).replace(tzinfo=None) - _WIDEST_CHANGE):
+        moments = passings(wall, zone)[:kept]
+        waiting.update(moments)
+        for moment in sorted(m for m in waiting if m <= moments[0]):
             if until is not None and moment > until:
                 return
             waiting.remove(moment)
             if moment > after:
-                yield moment
-        if until is not None and settled > until:
-            return
+                yield (after := moment)
 
 
 def next_due(cron: str, zone: tzinfo, after: datetime) -> datetime:

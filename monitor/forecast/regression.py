@@ -15,6 +15,7 @@ import numpy as np
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.deferred import deferred
+from monitor.identify.matrices import factorise
 
 PRIOR_POINTS = 12.0  # the first estimate of the noise, s = 1, counts as this many points
 LEAST_NOISE = 0.8  # of that estimate: smooth estimates are no proof of small errors
@@ -115,31 +116,23 @@ def _projectors(common: Floats, weights: Floats, spread: Floats) -> tuple[Floats
     """
     (count, size), hypotheses = common.shape, len(weights)
     projectors, roots = np.empty((hypotheses, size, count)), np.empty((hypotheses, size, size))
-    volumes, lower = np.empty(hypotheses), np.empty((size, size))
+    volumes, table = np.zeros(hypotheses), np.empty((size, 2 * size + count))
     for h in range(hypotheses):
-        volumes[h] = 0.0
-        for i in range(size):
+        for i in range(size):  # [L Lᵀ | S | S Xᵀ W]
             for k in range(count):
-                projectors[h, i, k] = common[k, i] * spread[h, i] * weights[h, k]
-            for j in range(i + 1):
+                table[i, 2 * size + k] = common[k, i] * spread[h, i] * weights[h, k]
+            for j in range(size):
                 product = 0.0
-                for k in range(count):
-                    product += projectors[h, i, k] * common[k, j]
-                product = product * spread[h, j] + (i == j)
-                for k in range(j):
-                    product -= lower[i, k] * lower[j, k]
-                lower[i, j] = product / lower[j, j] if j < i else math.sqrt(product)
-            volumes[h] += 2 * math.log(lower[i, i])
-            for j in range(i):
-                for k in range(count):
-                    projectors[h, i, k] -= lower[i, j] * projectors[h, j, k]
+                for k in range(count if j >= i else 0):
+                    product += table[i, 2 * size + k] * common[k, j]
+                table[i, j], table[i, size + j] = product * spread[h, j] + (i == j), spread[h, i] * (i == j)
+        factorise(table, 2 * size + count, 0.0)
+        for i in range(size):
+            volumes[h] += 2 * math.log(table[i, i])
+            for j in range(size):
+                roots[h, j, i] = table[i, size + j]
             for k in range(count):
-                projectors[h, i, k] /= lower[i, i]
-            for k in range(size):
-                entry = spread[h, i] * (k == i)
-                for j in range(i):
-                    entry -= lower[i, j] * roots[h, k, j]
-                roots[h, k, i] = entry / lower[i, i]
+                projectors[h, i, k] = table[i, 2 * size + k]
     return projectors, roots, volumes
 
 

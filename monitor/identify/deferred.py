@@ -9,24 +9,22 @@ from typing import Any, TypeVar, cast
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Deferred:
+class Deferred:
+    """A loop that is not compiled yet."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         update_wrapper(self, function)
 
     @cached_property
     def compiled(self) -> Any:
+        """The loop as numba runs it."""
         from monitor.identify.compiled import jit
 
         return jit(self._function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba asks of a name that it meets in a loop, so that one loop can call another."""
-        return self.compiled._numba_type_
 
 
 def deferred(function: F) -> F:
@@ -35,4 +33,4 @@ def deferred(function: F) -> F:
     Each new layout of an array, and an int in place of a float, is compiled anew. Plain loops compile
     several times as quickly as arithmetic on whole arrays.
     """
-    return cast(F, _Deferred(function))
+    return cast(F, Deferred(function))

@@ -11,7 +11,7 @@ from monitor.identify.valve.offline import examine
 
 
 @dataclass(frozen=True)
-class Fit(offline.Fit):
+class Fit(offline.ModelFit):
     """One model of one record. Times are in seconds, poles in 1/s; what is not known is None.
 
     The dynamics may be relied on only if `status` is `ok`. The verdict on the valve stands without them.

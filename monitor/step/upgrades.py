@@ -120,10 +120,32 @@ def _from_2(old: State) -> State:
     return {**old, "version": 3, "asset": {**old["asset"], "trackers": trackers}}
 
 
+_AUTO_NAMES_3 = {
+    "adrift": "level_unknown",
+    "chart": "form",
+    "disbelief": "rejected",
+    "doubted": "alarmed",
+    "doubted_for": "alarmed_for",
+    "fixed_inertia": "fixed_a2",
+    "playful": "has_backlash",
+    "sensing": "has_gradient",
+    "trouble": "unreliable",
+}
+
+
+def _renamed(value: Any, names: dict[str, str]) -> Any:
+    """Plain data with some fields renamed, at any depth and in structured arrays too."""
+    if isinstance(value, dict):
+        return {names.get(key, key): _renamed(item, names) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.astype([(names.get(name, name), value.dtype[name]) for name in value.dtype.names])
+    return value
+
+
 def _auto_from_3(inner: State) -> State:
-    """Commissioning did not yet test whether new data could change its verdict."""
+    """Some fields had other names, and commissioning did not test whether a fit was worth trying."""
     gathering = inner["gathering"] and {**inner["gathering"], "wanted_signal": 0.0, "overdue": 0}
-    return {**inner, "gathering": gathering}
+    return {**inner, "gathering": gathering, "running": _renamed(inner["running"], _AUTO_NAMES_3)}
 
 
 def _from_3(old: State) -> State:

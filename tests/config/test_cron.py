@@ -3,8 +3,9 @@ from itertools import islice
 from zoneinfo import ZoneInfo
 
 import pytest
+from pydantic import TypeAdapter
 
-from monitor.config.cron import parse_cron
+from monitor.config.cron import Schedule
 from monitor.config.schedule import due_times, overdue
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -46,15 +47,16 @@ def test_a_schedule_means_what_it_does_in_cron(cron, following):
         ("3 30 * * *", "hour is '30', but must be 0 to 23"),
         ("0 0 0 * *", "day of month is '0'"),
         ("0 0 * * thursday", "0 to 7 or sun to sat"),
-        ("*/0 * * * *", "is no minute"),
-        ("0 1,,2 * * *", "is no hour"),
-        ("0 22-2 * * *", "Write two: 22-23,0-2"),
-        ("0 0 30 2 *", "never due"),
+        ("*/0 * * * *", r"minute is '\*/0'"),
+        ("0 1,,2 * * *", "hour is '1,,2'"),
+        ("0 22-2 * * *", "a list such as 22-23,0-2"),
+        ("0 0 30 2 *", "in one of the months"),
+        ("0 0 */31 2 1#5", "never due"),
     ],
 )
 def test_a_wrong_schedule_is_refused_with_the_remedy(cron, message):
     with pytest.raises(ValueError, match=message):
-        parse_cron(cron)
+        TypeAdapter(Schedule).validate_python(cron)
 
 
 def test_a_span_leaves_out_its_start_and_includes_its_end():

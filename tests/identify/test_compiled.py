@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import monitor
+from monitor.identify.compiled import SHARED
 
 PROBE = """
 from monitor.identify.compiled import jit
@@ -24,7 +26,14 @@ def installed(tmp_path):
     folder = tmp_path / "monitor" / "identify"
     folder.mkdir(parents=True)
     (tmp_path / "monitor" / "base").mkdir()
-    for name in ("__init__", "base/types", "identify/compiled", "identify/linking", "identify/rls"):
+    for name in (
+        "__init__",
+        "base/types",
+        "identify/compiled",
+        "identify/deferred",
+        "identify/matrices",
+        "identify/rls",
+    ):
         shutil.copy(Path(monitor.__file__).parent / f"{name}.py", tmp_path / "monitor" / f"{name}.py")
     (folder / "probe.py").write_text(PROBE)
     code = "from monitor.identify.probe import factor; print(factor(), len(factor.stats.cache_hits))"
@@ -49,3 +58,26 @@ def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(install
     source = (folder / "rls.py").read_text("utf-8")
     (folder / "rls.py").write_text(source.replace("return 1.0 - 1.0 /", "return 2.0 - 1.0 /"), "utf-8")
     assert run() == ["1.75", "0"]
+
+
+def test_a_loop_calls_no_compiled_code_that_its_checksum_leaves_out():
+    root = Path(monitor.__file__).parent
+    marks = {"jit", "inlined", "subroutine", "summing", "main_loop", "deferred"}
+    trees = {path: ast.parse(path.read_text("utf-8")) for path in root.rglob("*.py")}
+    loops = {
+        path: [
+            f for f in tree.body if marks & {getattr(d, "id", "") for d in getattr(f, "decorator_list", ())}
+        ]
+        for path, tree in trees.items()
+    }
+    assert sum(map(len, loops.values())) > 50
+    for path, tree in trees.items():
+        used = {node.id for loop in loops[path] for node in ast.walk(loop) if isinstance(node, ast.Name)}
+        for line in (line for line in tree.body if isinstance(line, ast.ImportFrom)):
+            for name in (alias.name for alias in line.names if (alias.asname or alias.name) in used):
+                module = root.parent / line.module.replace(".", "/")
+                whole, source = module / f"{name}.py", module.with_suffix(".py")
+                if loops.get(whole) or name in {loop.name for loop in loops.get(source, ())}:
+                    other = whole if whole.exists() else source
+                    shared = other.parent == root / "identify" and other.name in SHARED
+                    assert shared or other.parent == path.parent, f"{path.name} calls {name}"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.base.types import Floats, Words
 from monitor.identify.auto.commissioning.commission import RESOLVED, VAGUE, Commissioned, Scaling
-from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLANT
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, PLANT
 from monitor.identify.auto.core.series import INPUT, OUTPUT
 from monitor.identify.auto.core.track import A_PLANT, CROSS
 from monitor.identify.auto.model import SHORTEST_LAG, Model
@@ -32,7 +32,7 @@ class Physical(NamedTuple):
     notes: Words
 
 
-class Reading(NamedTuple):
+class Conversion(NamedTuple):
     """How parameters are to be read."""
 
     model: Model
@@ -49,15 +49,15 @@ def of_fit(found: Commissioned, sample_time: float, *, static: bool) -> Physical
     plant = model.free < PLANT
     rows[:PLANT, 0] = model.theta[:PLANT]
     rows[PLANT + model.free[plant], 0] = (np.diag(found.covariance) * found.inflation)[plant]
-    if INERTIA in model.free:
-        p, lag, inertia = found.covariance, model.place(LAG), model.place(INERTIA)
-        rows[CROSS] = p[lag, inertia] / np.sqrt(p[lag, lag] * p[inertia, inertia])
-    return physical(rows, Reading(model, found.scaling, sample_time, static, RESOLVED, VAGUE))
+    if A2 in model.free:
+        p, lag, a2 = found.covariance, model.place(LAG), model.place(A2)
+        rows[CROSS] = p[lag, a2] / np.sqrt(p[lag, lag] * p[a2, a2])
+    return physical(rows, Conversion(model, found.scaling, sample_time, static, RESOLVED, VAGUE))
 
 
-def physical(rows: Floats, reading: Reading) -> Physical:
+def physical(rows: Floats, conversion: Conversion) -> Physical:
     """Convert plants, one a column, in the form that `core.track` gives them."""
-    model, (_, scale, factor), sample_time = reading[:3]
+    model, (_, scale, factor), sample_time = conversion[:3]
     step, ratio, count = sample_time * factor, scale[OUTPUT] / scale[INPUT], rows.shape[1]
     errors = np.sqrt(np.abs(rows[PLANT : 2 * PLANT]))
     per = ratio / step if model.integrating else ratio
@@ -81,7 +81,7 @@ def physical(rows: Floats, reading: Reading) -> Physical:
             numbers | {"dominant_pole": np.zeros(count)}, poles, _NOTES[np.full(count, _INTEGRATING)]
         )
     if not model.order:
-        return Physical(numbers, poles, _NOTES[np.full(count, _STATIC if reading.static else _TOO_FAST)])
+        return Physical(numbers, poles, _NOTES[np.full(count, _STATIC if conversion.static else _TOO_FAST)])
 
     with np.errstate(all="ignore"):
         if model.order == 1:
@@ -92,8 +92,8 @@ def physical(rows: Floats, reading: Reading) -> Physical:
             timed = _second_order(rows, errors, step, poles)
     timed["time_constant_se"] = np.hypot(timed["time_constant_se"], _SAMPLING * timed["time_constant"])
     timed["dominant_pole"] = poles[:, 0].real.copy()
-    too_fast = np.abs(poles[:, 0]) * step * reading.shortest > 1
-    vague = timed["time_constant_se"] > reading.vaguest * timed["time_constant"]
+    too_fast = np.abs(poles[:, 0]) * step * conversion.shortest > 1
+    vague = timed["time_constant_se"] > conversion.vaguest * timed["time_constant"]
     timed["time_constant"][vague] = timed["time_constant_se"][vague] = np.nan
     vague &= (
         poles.imag[:, 0] < -_RINGS * poles.real[:, 0]
@@ -105,35 +105,33 @@ def physical(rows: Floats, reading: Reading) -> Physical:
     return Physical(numbers | timed, poles, _NOTES[np.where(too_fast, _TOO_FAST, _GAIN_ONLY * vague)])
 
 
-def _slowest(lag: Floats, inertia: Floats) -> Floats:
-    """The time constant of the slower root of 1 + lag s + inertia s²."""
-    discriminant = lag * lag - 4 * inertia
-    return np.where(discriminant > 0, (lag + np.sqrt(np.abs(discriminant))) / 2, 2 * inertia / lag)
+def _slowest(lag: Floats, a2: Floats) -> Floats:
+    """The time constant of the slower root of 1 + lag s + a2 s²."""
+    discriminant = lag * lag - 4 * a2
+    return np.where(discriminant > 0, (lag + np.sqrt(np.abs(discriminant))) / 2, 2 * a2 / lag)
 
 
 def _second_order(
     rows: Floats, errors: Floats, step: float, poles: NDArray[np.complex128]
 ) -> dict[str, Floats]:
     """Fill in the poles, and return what is derived from them."""
-    lag, inertia = rows[LAG], np.maximum(rows[INERTIA], _LEAST_SECOND_LAG * np.abs(rows[LAG]) + 1e-6)
-    discriminant = lag * lag - 4 * inertia
+    lag, a2 = rows[LAG], np.maximum(rows[A2], _LEAST_SECOND_LAG * np.abs(rows[LAG]) + 1e-6)
+    discriminant = lag * lag - 4 * a2
     along, across = np.sqrt(np.maximum(discriminant, 0)), np.sqrt(np.maximum(-discriminant, 0))
-    half = 1 / (2 * inertia * step)
+    half = 1 / (2 * a2 * step)
     poles.real[:, 0], poles.real[:, 1] = (along - lag) * half, (-along - lag) * half
     poles.imag[:, 0], poles.imag[:, 1] = across * half, 0.0 - across * half
 
     # The time constant has a kink at equal poles, so its error comes from secants and not from a slope.
-    slowest, correlation = _slowest(lag, inertia), rows[CROSS]
+    slowest, correlation = _slowest(lag, a2), rows[CROSS]
     variance = np.zeros(len(lag))
-    for of_lag, of_inertia in (
-        (errors[LAG] * correlation, errors[INERTIA]),
+    for of_lag, of_a2 in (
+        (errors[LAG] * correlation, errors[A2]),
         (errors[LAG] * np.sqrt(1 - correlation**2), 0.0),
     ):
         for side in (-_SECANT, _SECANT):
-            variance += (_slowest(lag + side * of_lag, inertia + side * of_inertia) - slowest) ** 2 / (
-                2 * _SECANT**2
-            )
-    root, relative = np.sqrt(inertia), errors[INERTIA] / (2 * inertia)
+            variance += (_slowest(lag + side * of_lag, a2 + side * of_a2) - slowest) ** 2 / (2 * _SECANT**2)
+    root, relative = np.sqrt(a2), errors[A2] / (2 * a2)
     damping = errors[LAG] ** 2 + (lag * relative) ** 2 - 2 * correlation * errors[LAG] * lag * relative
     return {
         "time_constant": np.where(lag > 0, slowest * step, np.nan),

@@ -11,13 +11,13 @@ from monitor.base.types import Floats
 from monitor.identify.auto.commissioning.commission import Commissioned, Scaling
 from monitor.identify.auto.core import recursion as rc
 from monitor.identify.auto.core.conditions import Conditions
-from monitor.identify.auto.core.coordinates import Chart, to_coordinate, to_parameters
+from monitor.identify.auto.core.coordinates import Parameterisation, to_coordinate, to_parameters
 from monitor.identify.auto.core.filter import VARIANCE
 from monitor.identify.auto.core.learning import Tracking
 from monitor.identify.auto.core.matrices import absorb
 from monitor.identify.auto.core.records import Box
 from monitor.identify.auto.core.recursion import Design, Solution
-from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG, PLANT, PLAY
+from monitor.identify.auto.core.sampling import A2, DELAY, GAIN, LAG, PLANT, PLAY
 from monitor.identify.auto.core.series import INPUT, OUTPUT
 from monitor.identify.auto.core.whole import equations_of
 from monitor.identify.auto.model import SHORTEST_LAG, Model
@@ -91,11 +91,11 @@ def conditions(found: Commissioned, reference: Reference | None) -> Conditions:
     )
 
 
-def _chart(model: Model) -> Box:
-    lag, inertia = model.theta[[LAG, INERTIA]]
-    ringing = model.lags > 1 and lag < 2 * _RINGING * math.sqrt(inertia)
+def _parameterisation(model: Model) -> Box:
+    lag, a2 = model.theta[[LAG, A2]]
+    ringing = model.lags > 1 and lag < 2 * _RINGING * math.sqrt(a2)
     offset = _OFFSET + _OFFSET_SHARE * model.pace
-    return Chart.box(
+    return Parameterisation.box(
         sign=math.copysign(1.0, model.theta[GAIN]),
         timed=model.lags > 0,
         ringing=ringing,
@@ -105,18 +105,18 @@ def _chart(model: Model) -> Box:
     )
 
 
-def _limits(model: Model, chart: Chart) -> Floats:
+def _limits(model: Model, form: Parameterisation) -> Floats:
     """Each coordinate's bounds and floor."""
     limits = np.empty((3, len(model.free)))
     for i, j in enumerate(model.free):
-        here = to_coordinate(chart, model.theta, j)
-        if j == INERTIA and chart.ringing:
+        here = to_coordinate(form, model.theta, j)
+        if j == A2 and form.ringing:
             ends = [_LEAST_DAMPING, math.inf]
-        elif j == LAG and chart.timed:
-            ends = [math.log(SHORTEST_LAG + chart.lag_offset), math.inf]
-        elif j in (LAG, DELAY, INERTIA, PLAY):
+        elif j == LAG and form.timed:
+            ends = [math.log(SHORTEST_LAG + form.lag_offset), math.inf]
+        elif j in (LAG, DELAY, A2, PLAY):
             moved = (model.at({j: model.bounded(j, end)}) for end in (-math.inf, math.inf))
-            ends = [to_coordinate(chart, other.theta, j) for other in moved]
+            ends = [to_coordinate(form, other.theta, j) for other in moved]
         else:
             ends = [-math.inf, math.inf]
         size = abs(model.theta[GAIN]) + abs(here) + 1.0 if j >= PLANT else 1.0
@@ -130,19 +130,19 @@ def _limits(model: Model, chart: Chart) -> Floats:
 
 def design(model: Model, modulates: bool, seen: Reference) -> Design:
     """The unknowns for a model. The input's level is no condition unless it `modulates`."""
-    box, free = _chart(model), model.free.tolist()
-    chart, acts = Chart.of(box), np.zeros((4, len(free)))
+    box, free = _parameterisation(model), model.free.tolist()
+    form, acts = Parameterisation.of(box), np.zeros((4, len(free)))
     heights = np.r_[0.0, seen.origin / seen.unit]
     acts[rc.ON_GAIN, 0] = 1.0
     if DELAY in free:
         acts[rc.ON_DELAY, free.index(DELAY)] = 1.0
     if model.lags and not model.integrating:  # the share of each logarithm that is the time itself
-        for j in {LAG, DELAY, *[INERTIA] * (not chart.ringing)} & {*free}:
-            offset = {LAG: chart.lag_offset, DELAY: chart.delay_offset, INERTIA: chart.second_offset}[j]
+        for j in {LAG, DELAY, *[A2] * (not form.ringing)} & {*free}:
+            offset = {LAG: form.lag_offset, DELAY: form.delay_offset, A2: form.second_offset}[j]
             acts[rc.ON_TIMES, free.index(j)] = max(
-                1 - offset / math.exp(to_coordinate(chart, model.theta, j)), 0
+                1 - offset / math.exp(to_coordinate(form, model.theta, j)), 0
             )
-        if INERTIA in free:  # the shorter lag is hard to tell from dead time, and goes with it
+        if A2 in free:  # the shorter lag is hard to tell from dead time, and goes with it
             acts[rc.ON_DELAY] = acts[rc.ON_TIMES] * (np.arange(len(free)) > 1)
         acts[rc.ON_TIMES, 2:] *= _SHORT_TIMES_FOLLOW
     acts[rc.ON_BOTH] = acts[rc.ON_GAIN] + acts[rc.ON_TIMES]
@@ -161,14 +161,14 @@ def design(model: Model, modulates: bool, seen: Reference) -> Design:
             row[2:] = 0.0
     pace = np.zeros(len(free))
     if model.lags and not model.integrating:
-        lag, inertia = model.theta[[LAG, INERTIA]]
+        lag, a2 = model.theta[[LAG, A2]]
         pace[1] = 1.0
-        if INERTIA in free and not chart.ringing:  # the longer time constant is about `lag` less the shorter
-            pace[free.index(INERTIA)] = -(inertia / lag + chart.second_offset) / (lag + chart.lag_offset)
-    detail = {PLAY: _PLAY_MEMORY, INERTIA: 1.0 if chart.ringing else _DETAIL_MEMORY}
+        if A2 in free and not form.ringing:  # the longer time constant is about `lag` less the shorter
+            pace[free.index(A2)] = -(a2 / lag + form.second_offset) / (lag + form.lag_offset)
+    detail = {PLAY: _PLAY_MEMORY, A2: 1.0 if form.ringing else _DETAIL_MEMORY}
     longer = [_DETAIL_MEMORY if j >= PLANT else detail.get(j, 1.0) for j in free]
     longer += [_DRIFT_MEMORY if condition == rc.TIME else _SLOPE_MEMORY for _, condition, _ in terms]
-    table, limits = np.array(terms, np.int64), _limits(model, chart)
+    table, limits = np.array(terms, np.int64), _limits(model, form)
     return Design(box, table, directions, heights, np.array(longer), limits, pace, model.play)
 
 
@@ -181,11 +181,11 @@ def first_equations(
     found: Commissioned, model: Model, plan: Design, seen: Conditions
 ) -> tuple[Floats, Solution, float]:
     """R and its solution at the start, and the energy of a usual move's answer."""
-    chart, free, terms = Chart.of(plan.chart), model.free, len(plan.terms)
+    form, free, terms = Parameterisation.of(plan.form), model.free, len(plan.terms)
     size = len(free)
-    phi = np.array([to_coordinate(chart, model.theta, j) for j in free])
+    phi = np.array([to_coordinate(form, model.theta, j) for j in free])
     pairs = np.zeros((size, 3))
-    to_parameters(chart, free, phi, model.theta.copy(), pairs)
+    to_parameters(form, free, phi, model.theta.copy(), pairs)
     jacobian = np.diag(pairs[:, 0])
     jacobian[np.arange(size), pairs[:, 2].astype(int)] += pairs[:, 1]
     out = model.run(found.series)
@@ -240,22 +240,26 @@ def inherit_second_lag(r: Floats, plan: Design, found: Commissioned, before: Tra
 
     A few moves hardly show it, and a wrong one would bias the longer for the whole of its long memory.
     """
-    model, chart, old_chart = found.model, Chart.of(plan.chart), Chart.of(before.design.chart)
+    model, form, old_form = (
+        found.model,
+        Parameterisation.of(plan.form),
+        Parameterisation.of(before.design.form),
+    )
     old_free = before.predictor.free.tolist()
-    if INERTIA not in model.free or INERTIA not in old_free or chart.ringing or old_chart.ringing:
+    if A2 not in model.free or A2 not in old_free or form.ringing or old_form.ringing:
         return
-    place, old_place = model.place(INERTIA), old_free.index(INERTIA)
+    place, old_place = model.place(A2), old_free.index(A2)
     shifted = math.exp(before.solution.phi[old_place])
     second, variance = (
-        shifted - old_chart.second_offset,
+        shifted - old_form.second_offset,
         before.solution.covariance[old_place, old_place] * shifted**2,
     )
     fitted, its_variance = (
-        model.theta[INERTIA] / model.theta[LAG],
+        model.theta[A2] / model.theta[LAG],
         found.covariance[place, place] / model.theta[LAG] ** 2,
     )
     if (second - fitted) ** 2 < _CONTRADICTED**2 * (variance + its_variance * found.inflation[place]):
-        shifted = second + chart.second_offset
+        shifted = second + form.second_offset
         row = np.zeros((1, r.shape[1]))
         row[0, place], row[0, -1] = 1.0, math.log(shifted)
         absorb(r, row * shifted / math.sqrt(variance), len(model.free))
@@ -264,10 +268,13 @@ def inherit_second_lag(r: Floats, plan: Design, found: Commissioned, before: Tra
 def hold_lag(r: Floats, plan: Design, solution: Solution, lag: float | None) -> None:
     """Hold the lag, at this value or else where it is, so that the gain follows the ratio of the two.
 
-    Where the output never settles the two wander together, and neither is news.
+    Where the output never settles, only that ratio can be identified.
     """
     row = np.zeros((1, r.shape[1]))
-    row[0, 1], row[0, -1] = 1.0, math.log(lag + Chart.of(plan.chart).lag_offset) if lag else solution.phi[1]
+    row[0, 1], row[0, -1] = (
+        1.0,
+        math.log(lag + Parameterisation.of(plan.form).lag_offset) if lag else solution.phi[1],
+    )
     absorb(r, _HELD * row, len(solution.phi))
     plan.longer[1], plan.directions[:, 1] = _FOR_EVER, 0.0
-    rc.solve(r, plan, solution, len(solution.phi) - plan.playful, np.zeros_like(solution.covariance))
+    rc.solve(r, plan, solution, len(solution.phi) - plan.has_backlash, np.zeros_like(solution.covariance))

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.base.units import format_number
 from monitor.identify.auto.core import recursion as rc
-from monitor.identify.auto.core.coordinates import Chart
+from monitor.identify.auto.core.coordinates import Parameterisation
 from monitor.identify.auto.core.sampling import DELAY, PLAY
 from monitor.identify.auto.core.series import INPUT
 from monitor.identify.auto.design import Reference
@@ -76,7 +76,7 @@ def _changes(state: Running, condition: int, reference: float, rise: float) -> l
 
 def _of_dead_time(state: Running, logarithms: dict[int, float]) -> float:
     """The whole change of the dead time's logarithm. Its own slope acts on the dead time plus an offset."""
-    tracking, offset = state.tracking, Chart.of(state.tracking.design.chart).delay_offset
+    tracking, offset = state.tracking, Parameterisation.of(state.tracking.design.form).delay_offset
     place, plan = tracking.predictor.free.tolist().index(DELAY), tracking.design
     shares = dict(zip(plan.terms[:, rc.ACTS_ON].tolist(), plan.directions[:, place].tolist(), strict=True))
     shifted = math.exp(tracking.solution.phi[place])

@@ -21,13 +21,13 @@ from monitor.identify.auto.core.filter import (
     longest_bridge,
 )
 from monitor.identify.auto.core.records import Box
-from monitor.identify.auto.core.relay import HABITS
+from monitor.identify.auto.core.relay import SWITCH_STATISTICS
 from monitor.identify.auto.core.sampling import (
+    A2,
     COEFFICIENTS,
     DELAY,
     DIRECT,
     GAIN,
-    INERTIA,
     LAG,
     PLANT,
     PLAY,
@@ -45,7 +45,7 @@ _LONGEST_RINGING = 5.0  # times the rise; what rings on after that adds little
 LONGEST_DELAY = 250  # samples; the predictor keeps no older inputs
 SHORTEST_LAG = 0.1  # samples; a shorter one has died away before the next sample
 _SHORTEST_SECOND_LAG = 0.05  # samples, likewise, and short enough to stand for none
-_RINGING_INERTIA = 0.5  # samples²; a quicker pair of poles cannot be seen to grow
+_RINGING_A2 = 0.5  # samples²; a quicker pair of poles cannot be seen to grow
 _WILDEST_ALTERNATION = -0.95  # the discrete pole; at -1 the response would never settle
 _UNSTARTED = Filter.box(position=LONG_AGO, scale=1.0).tobytes()  # numpy is slow to copy a record
 
@@ -62,7 +62,7 @@ class Model:
     direct: bool = False
     play: bool = False
     fixed_delay: bool = False
-    fixed_inertia: bool = False
+    fixed_a2: bool = False
     shortest_delay: float = -1.0  # a move between samples is seen late, so the response may seem early
     span: float = 1.0  # roughly how long a response takes
     jitter: float = 0.0  # JITTER if moves come between samples, 0 if on them
@@ -108,7 +108,7 @@ class Model:
     @property
     def free(self) -> Ints:
         """The parameters that are estimated: the gain, any lag, and then from short memory to long."""
-        second = self.lags > 1 and not self.fixed_inertia
+        second = self.lags > 1 and not self.fixed_a2
         direct = self.direct and self.order > 0
         wanted = (True, self.lags > 0 or self.alternating, not self.fixed_delay, self.zero, direct, second)
         return _free(wanted, len(self.theta), self.play)
@@ -122,19 +122,19 @@ class Model:
         """The time in which the response changes appreciably, which the sampling must resolve."""
         if not self.lags:
             return 0.0
-        return float(max(self.theta[LAG], math.sqrt(self.theta[INERTIA]) if self.lags > 1 else 0.0))
+        return float(max(self.theta[LAG], math.sqrt(self.theta[A2]) if self.lags > 1 else 0.0))
 
     def bounded(self, j: int, value: float) -> float:
         """A value for parameter j, held within what the sampling can tell apart."""
         if j == DELAY:
             return min(max(value, self.shortest_delay), LONGEST_DELAY)
-        if j == INERTIA:
+        if j == A2:
             return float(max(value, _SHORTEST_SECOND_LAG * max(abs(self.theta[LAG]), SHORTEST_LAG)))
         if j == LAG and self.alternating:
             return min(max(value, _WILDEST_ALTERNATION), 0.0)
         if j == LAG:
-            ringing = self.lags == 2 and self.theta[INERTIA] > _RINGING_INERTIA
-            return max(value, -math.sqrt(self.theta[INERTIA]) if ringing else SHORTEST_LAG)
+            ringing = self.lags == 2 and self.theta[A2] > _RINGING_A2
+            return max(value, -math.sqrt(self.theta[A2]) if ringing else SHORTEST_LAG)
         return max(value, 0.0) if j == PLAY else value
 
     def spanned(self) -> Model:
@@ -145,7 +145,7 @@ class Model:
             hidden = max((self.white / drift) ** 0.25, (self.wander / drift) ** 0.5)
             span = max(span, min(max(_RAMP_SHARE * hidden, _SHORTEST_RAMP), _LONGEST_RAMP))
         if self.lags > 1 and self.theta[LAG] > 0:  # ringing outlasts the rise
-            span = max(span, min(2 * self.theta[INERTIA] / self.theta[LAG], _LONGEST_RINGING * span))
+            span = max(span, min(2 * self.theta[A2] / self.theta[LAG], _LONGEST_RINGING * span))
         return self.but(span=float(span))
 
     @property
@@ -173,7 +173,7 @@ class Model:
             np.zeros((3, RING)),
             np.zeros((2, len(self.theta) - PLANT)),
             np.zeros((len(free), SENSITIVITIES)),
-            np.zeros((2, HABITS)),
+            np.zeros((2, SWITCH_STATISTICS)),
         )
 
     def excitation(self, bounds: Floats, **thresholds: float) -> Excitation:
@@ -202,5 +202,5 @@ class Model:
 
 @cache
 def _free(wanted: tuple[bool, ...], count: int, play: bool) -> Ints:
-    plant = [j for j, free in zip((GAIN, LAG, DELAY, ZERO, DIRECT, INERTIA), wanted, strict=True) if free]
+    plant = [j for j, free in zip((GAIN, LAG, DELAY, ZERO, DIRECT, A2), wanted, strict=True) if free]
     return np.array([*plant, *range(PLANT, count), *[PLAY] * play], np.int64)

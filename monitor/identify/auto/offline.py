@@ -33,7 +33,7 @@ from monitor.identify.tracking import Samples
 _WITH_NUMBERS = ("ok", "uncertain", "unstable")
 _ROUGH_GAIN = 0.05  # a relative standard error, beyond which a gain needs other support
 _ASTRAY = 0.8  # of the output's variation; a simulation that misses more does not look like the output
-_LEAST_KEPT = 0.25  # of the samples; with fewer, what left the others out is the news
+_LEAST_KEPT = 0.25  # of the samples; with fewer, the status is the reason why the others were left out
 _WIDER = 4  # the step of the averaging, which halves the noise each time
 _FEWEST_TO_WIDEN = 2 * _WIDER * FEWEST_SAMPLES  # so that twice the fewest for a fit are left
 _AFTER, _BEFORE = (
@@ -43,7 +43,7 @@ _AFTER, _BEFORE = (
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     """One model of one record. Times are in seconds, poles in 1/s; what is not known is None.
 
     Only a fit whose `status` is `ok` may be relied on.
@@ -73,7 +73,9 @@ class Fit:
     """The model's output from the inputs alone, on the samples' grid; NaN where there is none."""
 
 
-def identify(samples: Samples, options: AutoOptions | None = None, initial_input: float | None = None) -> Fit:
+def identify(
+    samples: Samples, options: AutoOptions | None = None, initial_input: float | None = None
+) -> ModelFit:
     """Fit a record. With `initial_input`, the plant was at rest at that input before the first sample."""
     options = options or AutoOptions()
     series, _, _ = screen(new_screen(options.input_range), samples, np.empty(0, np.int64))
@@ -87,12 +89,12 @@ def identify(samples: Samples, options: AutoOptions | None = None, initial_input
     nothing = np.full(len(samples), np.nan)
     if isinstance(found, str) or found.status not in _WITH_NUMBERS:
         status = found if isinstance(found, str) else found.status
-        return Fit(_cause(status, samples, series), samples=int(usable.sum()), simulated=nothing)
+        return ModelFit(_cause(status, samples, series), samples=int(usable.sum()), simulated=nothing)
 
     model = found.model
     numbers, poles, notes = of_fit(found, samples.sample_time, static=options.order == 0)
     numbers["noise"] = np.sqrt([found.noise]) * found.scaling.scale[OUTPUT]
-    names = {field.name for field in fields(Fit)}
+    names = {field.name for field in fields(ModelFit)}
     values = {
         name: float(value[0]) for name, value in numbers.items() if name in names and np.isfinite(value[0])
     }
@@ -103,7 +105,7 @@ def identify(samples: Samples, options: AutoOptions | None = None, initial_input
     vague = values["gain_se"] > _ROUGH_GAIN * abs(values["gain"]) and (
         notes[0] == "gain_only" or miss > _ASTRAY
     )
-    return Fit(
+    return ModelFit(
         "uncertain" if vague else found.status,
         ",".join(filter(None, (notes[0], "compressed" * bool(compressed)))),
         poles=tuple(complex(pole) for pole in poles[0] if np.isfinite(pole)),

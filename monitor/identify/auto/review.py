@@ -26,7 +26,7 @@ from monitor.identify.auto.commissioning.verdict import FEWEST_SAMPLES
 from monitor.identify.auto.conversion import of_fit
 from monitor.identify.auto.core.sampling import GAIN, LAG
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
-from monitor.identify.auto.core.supervision import NOISIER, OFTEN_UNANSWERED, TIME_ERROR, Fit, Scatter
+from monitor.identify.auto.core.supervision import NOISIER, OFTEN_UNANSWERED, TIME_ERROR, Residuals, Scatter
 from monitor.identify.auto.running import Running, Timing
 from monitor.identify.auto.screen.averaging import average
 
@@ -53,11 +53,11 @@ def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> 
     """None while the data settles nothing."""
     (series, rested), factor = gathering.lively(), state.scaling.factor
     kept = _latest_fit(state, average(series, max(factor // gathering.fine.factor, 1))[0], task)
-    fit, doubted = Fit.of(state.tracking.fit), Scatter.of(state.tracking.scatter).doubted
+    fit, alarmed = Residuals.of(state.tracking.fit), Scatter.of(state.tracking.scatter).alarmed
     growth = kept.noise / fit.noise if kept else math.inf
     new_stops = kept is not None and not _same_stops(state, kept)
     unconfirmed = state.under_feedback and not state.model.setpoint_threshold  # a cycle passes for moves
-    plain = (doubted or new_stops) and growth < _AS_BEFORE and not unconfirmed
+    plain = (alarmed or new_stops) and growth < _AS_BEFORE and not unconfirmed
     needed = (_STOP_MOVES if new_stops else _PLAIN_MOVES) if plain or gathering.waited else _OTHER_MOVES
     usable = kept if kept and kept.moves >= needed and (kept.error < TIME_ERROR or state.ratio_only) else None
     if not usable and growth < _AS_WELL and not gathering.full:
@@ -75,7 +75,7 @@ def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> 
     if not usable:
         return None
     cycling = usable.model.notch > 0 and not state.model.notch  # which explains the doubt, and bends any fit
-    changed = (doubted and not cycling) or _disagrees(state, usable, timed=not cycling)
+    changed = (alarmed and not cycling) or _disagrees(state, usable, timed=not cycling)
     if changed or new_stops or outgrown or running.too_wild(state, usable.series):
         usable = replace(usable, rested=rested * gathering.fine.factor // factor)
         return Outcome(running.start(usable, timing, state))
@@ -111,7 +111,7 @@ def _rival(
 
 def _latest_fit(state: Running, series: Series, task: Task) -> Commissioned | None:
     """The fit to all the samples; or, if the plant has changed among them, to their later half."""
-    whole, noise = _refit(state, series, task), _AS_BEFORE * Fit.of(state.tracking.fit).noise
+    whole, noise = _refit(state, series, task), _AS_BEFORE * Residuals.of(state.tracking.fit).noise
     if not whole or whole.noise < noise or whole.moves < 2 * _OTHER_MOVES:
         return whole
     later = _refit(state, series.cut(slice(len(series.at) // 2, None)), task)
@@ -123,7 +123,7 @@ def _refit(state: Running, series: Series, task: Task) -> Commissioned | None:
     series = state.scaling.of(without_wild_values(series))
     if np.isfinite(series.signals[OUTPUT]).sum() < FEWEST_SAMPLES:
         return None
-    theta, noise = state.tracking.predictor.theta, Fit.of(state.tracking.fit).noise
+    theta, noise = state.tracking.predictor.theta, Residuals.of(state.tracking.fit).noise
     start = state.model.but(theta=theta.copy(), play=state.sticky, feedback=state.under_feedback)
 
     def fit(series: Series) -> tuple[Problem, Trial]:

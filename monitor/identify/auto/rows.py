@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from monitor.base.types import Floats, Ints
-from monitor.identify.auto.conversion import Reading, physical
+from monitor.identify.auto.conversion import Conversion, physical
 from monitor.identify.auto.core import track
 from monitor.identify.auto.core.sampling import LAG
 from monitor.identify.auto.core.series import INPUT, OUTPUT
@@ -34,8 +34,12 @@ def tracked(
     """The rows at the times `ends`, which are at these positions among the samples."""
     assert state.running is not None
     scaling, sample_time, count = state.running.scaling, state.timing.sample, len(ends)
-    reading = Reading(state.running.model, scaling, sample_time, options.order == 0, _SHORTEST, TIME_ERROR)
-    both, poles, notes = physical(np.hstack([snapshots[:A_PLANT], snapshots[A_PLANT : 2 * A_PLANT]]), reading)
+    conversion = Conversion(
+        state.running.model, scaling, sample_time, options.order == 0, _SHORTEST, TIME_ERROR
+    )
+    both, poles, notes = physical(
+        np.hstack([snapshots[:A_PLANT], snapshots[A_PLANT : 2 * A_PLANT]]), conversion
+    )
     numbers = {name: column[:count] for name, column in both.items()}
     for name in ("gain", "time_constant", "dead_time"):
         for suffix in ("", "_se"):

@@ -14,21 +14,21 @@ from monitor.identify.auto import design
 from monitor.identify.auto.commissioning.commission import Commissioned, Scaling
 from monitor.identify.auto.commissioning.moves import modulates
 from monitor.identify.auto.commissioning.travel import Travel
-from monitor.identify.auto.core.coordinates import Chart
+from monitor.identify.auto.core.coordinates import Parameterisation
 from monitor.identify.auto.core.excitation import HEADROOM, RESTLESS, Movement
 from monitor.identify.auto.core.learning import Progress, Tracking
 from monitor.identify.auto.core.memory import Memory
 from monitor.identify.auto.core.recursion import at_conditions
 from monitor.identify.auto.core.sampling import DELAY, LAG, PLAY, Structure, linearise
-from monitor.identify.auto.core.segment import WATCHED, new_work
+from monitor.identify.auto.core.segment import WATCHED, new_workspace
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
-from monitor.identify.auto.core.supervision import Fit, Growth, Scatter
+from monitor.identify.auto.core.supervision import Growth, Residuals, Scatter
 from monitor.identify.auto.core.track import SNAPSHOT, Schedule, has_outgrown, track
 from monitor.identify.auto.model import LONG_AGO, Model
 from monitor.identify.auto.screen.averaging import average, new_sums
 
 _WEARING = 8 * DAY  # wear that is worth a warning moves a quantity by some 5% in this time
-_TROUBLE = 4.0  # moves without a reliable estimate, after which the model is first reviewed
+_FIRST_TOLERANCE = 4.0  # moves without a reliable estimate, after which the model is first reviewed
 _SEGMENT_SPANS = 8.0  # a response, with the loop's own settling, is over within so many
 _USUAL_SEGMENT = 48  # samples; a quick plant's are this long where the rows allow, to spare updates
 _WILD_SPREADS, _WILD_SIZES = 30.0, 3.0  # a wild value is so many standard deviations plus means from the mean
@@ -125,13 +125,13 @@ def start(found: Commissioned, timing: Timing, before: Running | None, shift: fl
         memory,
         Scatter.box(gain_inflation=1.0, time_inflation=float(model.lags > 0), votes=_FIRST_VOTES),
         np.zeros((min(WATCHED, len(solution.phi)), 3)),
-        Fit.box(
+        Residuals.box(
             noise=found.noise,
             busy_scale=1.0,
             quiet_scale=1.0,
-            tolerance=Fit.of(before.tracking.fit).tolerance
+            tolerance=Residuals.of(before.tracking.fit).tolerance
             if before and before.travel == found.travel
-            else _TROUBLE,
+            else _FIRST_TOLERANCE,
             usual_pace=solution.phi[min(1, len(solution.phi) - 1)],
         ),
         Growth.box(
@@ -157,7 +157,7 @@ def start(found: Commissioned, timing: Timing, before: Running | None, shift: fl
     else:
         change = shift * _gain_unit(before.scaling, model) / _gain_unit(found.scaling, model)
         conditions.anchor[0] = before.tracking.conditions.anchor[0] + math.log(change)
-    _acquit(state)
+    _clear_alarms(state)
     return state
 
 
@@ -173,29 +173,29 @@ def _gain_unit(scaling: Scaling, model: Model) -> float:
 def outgrown(state: Running) -> bool:
     """Whether the plant's pace has moved too far from the one that the model was commissioned for."""
     t = state.tracking
-    return bool(has_outgrown(Chart.of(t.design.chart), t.solution.phi, Fit.of(t.fit)))
+    return bool(has_outgrown(Parameterisation.of(t.design.form), t.solution.phi, Residuals.of(t.fit)))
 
 
 def adopt_noise(state: Running, found: Commissioned) -> None:
     """Go on with the estimate as it is, but with the noise model of a fit of the same structure."""
     t, memory = state.tracking, Memory.of(state.tracking.memory)
-    tracked = found.model.but(play=t.design.playful)
+    tracked = found.model.but(play=t.design.has_backlash)
     # Information is counted in the noise's variance, and the past must not outweigh all that is to come.
     energy = design.first_equations(found, tracked, t.design, t.conditions)[2]
     t.r[: len(t.solution.phi)] *= math.sqrt(min(energy / memory.usual_move, 1.0))
     state.model, memory.usual_move = found.model.but(theta=state.model.theta, span=state.model.span), energy
     t.predictor.noise[:], t.predictor.structure[:] = tracked.noise, state.model.structure
     t.predictor.filter["position"] = LONG_AGO
-    fit = Fit.of(state.tracking.fit)
+    fit = Residuals.of(state.tracking.fit)
     fit.noise, fit.busy_scale, fit.quiet_scale = found.noise, 1.0, 1.0
-    _acquit(state)
+    _clear_alarms(state)
 
 
-def _acquit(state: Running) -> None:
-    """Drop the doubts about a model that has just been checked against the data."""
-    state.tracking.sums[:, :2], state.tracking.fit["disbelief"] = 0.0, 0.0
+def _clear_alarms(state: Running) -> None:
+    """Reset the tests of a model that has just been checked against the data."""
+    state.tracking.sums[:, :2], state.tracking.fit["rejected"] = 0.0, 0.0
     scatter = Scatter.of(state.tracking.scatter)
-    scatter.doubted, scatter.doubted_for, Fit.of(state.tracking.fit).trouble = False, 0.0, 0.0
+    scatter.alarmed, scatter.alarmed_for, Residuals.of(state.tracking.fit).unreliable = False, 0.0, 0.0
 
 
 def _in_plant_units(state: Running) -> design.Reference:
@@ -217,7 +217,7 @@ def _run(
     )
     marks[:marked] = state.marks
     longest = int(tracking.excitation.thresholds["longest"][0])
-    work = new_work(tracking.predictor, tracking.design, longest, len(tracking.conditions.origin))
+    work = new_workspace(tracking.predictor, tracking.design, longest, len(tracking.conditions.origin))
     rows = np.empty((len(schedule.cuts) + 1, SNAPSHOT))
     schedule = Schedule(schedule.cuts + marked, schedule.ends)
     begin, stop, made = track(tracking, work, series, marks, marked, schedule, rows, alert)

@@ -16,7 +16,7 @@ from monitor.identify.auto.commissioning.attempt import attempt_coarse, first_at
 from monitor.identify.auto.commissioning.commission import Task, first_factor
 from monitor.identify.auto.commissioning.gather import Gathering, new_gathering
 from monitor.identify.auto.core.series import INPUT
-from monitor.identify.auto.core.supervision import Fit, Growth, Scatter
+from monitor.identify.auto.core.supervision import Growth, Residuals, Scatter
 from monitor.identify.auto.core.track import Schedule, needs_review
 from monitor.identify.auto.describe import describe
 from monitor.identify.auto.options import AutoOptions
@@ -55,7 +55,7 @@ def _fresh(options: AutoOptions, samples: Samples) -> AutoState:
 def _gathering(options: AutoOptions, samples: Samples, now: running.Running | None = None) -> Gathering:
     step = samples.sample_time
     gathering = new_gathering(INPUT + len(samples.inputs), first_factor(options, step), step)
-    gathering.after_change = now is not None and bool(Scatter.of(now.tracking.scatter).doubted)
+    gathering.after_change = now is not None and bool(Scatter.of(now.tracking.scatter).alarmed)
     return gathering
 
 
@@ -118,7 +118,7 @@ def _look(options: AutoOptions, state: AutoState, gathering: Gathering, samples:
             state.running, state.gathering, state.edition = running.start(found, state.timing, None), None, 1
     elif _spoilt(gathering, now):
         state.gathering = _gathering(options, samples, now)
-    elif _acquitted(now):
+    elif _alarms_cleared(now):
         state.gathering = None
     elif gathering.worth_a_fit() and (
         outcome := review(now, gathering, task._replace(travel=now.travel), state.timing)
@@ -131,12 +131,12 @@ def _look(options: AutoOptions, state: AutoState, gathering: Gathering, samples:
 
 
 def _spoilt(gathering: Gathering, now: running.Running) -> bool:
-    """Whether the data is nothing to fit a model to: a swing that feeds itself, or both sides of a change."""
-    changed = Scatter.of(now.tracking.scatter).doubted and not gathering.after_change
+    """Whether the data is unfit for a model: it holds a growing oscillation, or both sides of a change."""
+    changed = Scatter.of(now.tracking.scatter).alarmed and not gathering.after_change
     return bool(changed or Growth.of(now.tracking.growth).unstable)
 
 
-def _acquitted(now: running.Running) -> bool:
-    """Whether every doubt about a model has died away by itself."""
-    fit = Fit.of(now.tracking.fit)
-    return not needs_review(Scatter.of(now.tracking.scatter), fit) and fit.disbelief < fit.tolerance / 2
+def _alarms_cleared(now: running.Running) -> bool:
+    """Whether every reason to review a model has gone by itself."""
+    fit = Residuals.of(now.tracking.fit)
+    return not needs_review(Scatter.of(now.tracking.scatter), fit) and fit.rejected < fit.tolerance / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.base.types import Floats, State
 from monitor.identify.batch import regression
-from monitor.identify.batch.regression import DELAY, DRIVE, INERTIA, KICK, RATE
+from monitor.identify.batch.regression import DELAY, DRIVE, LEAD, RATE, SECOND_LAG
 from monitor.identify.batch.windows import Span
 
 _EVIDENCE = 10.0  # twice the log likelihood that one more parameter must gain
@@ -27,7 +27,7 @@ class Given:
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Candidate:
     theta: Floats
     noise: Floats
     free: list[int]
@@ -37,7 +37,7 @@ class _Fit:
 def bounds(span: Span) -> tuple[Floats, Floats]:
     """The lowest and highest parameters. A negative rate, a plant running away, is allowed."""
     return (
-        np.array([-3.0 / span.longest, regression.LEAST_INERTIA, -np.inf, -1.0, -np.inf]),
+        np.array([-3.0 / span.longest, regression.LEAST_SECOND_LAG, -np.inf, -1.0, -np.inf]),
         np.array([regression.FASTEST, 10.0 * span.length, np.inf, float(span.reach), np.inf]),
     )
 
@@ -66,28 +66,30 @@ class _Problem:
         floor = _NOISE_FLOOR * math.sqrt(self.count) * noise
         return np.concatenate([*(w * part for w, part in zip(self.weights, parts, strict=True)), floor])
 
-    def search(self, order: int) -> _Fit:
+    def search(self, order: int) -> _Candidate:
         """Refine the best of a grid of time scales and dead times, for white and for wandering noise."""
         rates = np.geomspace(0.5 / self.span.length, 1.5, 7)
         delays = np.unique(np.round(np.linspace(0, math.sqrt(self.span.reach), 8) ** 2)) - 0.1
-        shapes = [0.0] if order == 1 else [0.15, 0.6, 3.0]  # inertia times rate: 1 / (2 damping)²
-        free = [RATE, *[INERTIA] * (order - 1), DRIVE, *[DELAY] * (self.delay is None)]
+        shapes = [0.0] if order == 1 else [0.15, 0.6, 3.0]  # second_lag times rate: 1 / (2 damping)²
+        free = [RATE, *[SECOND_LAG] * (order - 1), DRIVE, *[DELAY] * (self.delay is None)]
         fits = []
         for noise in (np.zeros(2), np.array([0.9, 0.0])):
             tried = []
             for rate, shape in itertools.product(rates, shapes):
-                theta = np.array([rate, shape and max(shape / rate, regression.LEAST_INERTIA), 0.0, 0.0, 0.0])
+                theta = np.array(
+                    [rate, shape and max(shape / rate, regression.LEAST_SECOND_LAG), 0.0, 0.0, 0.0]
+                )
                 unexplained = self.errors(theta, noise)
                 for delay in delays if self.delay is None else [self.delay]:
                     theta[[DRIVE, DELAY]] = 1.0, delay
                     response = unexplained - self.errors(theta, noise)
                     theta[DRIVE] = unexplained @ response / (response @ response + 1e-12)
                     cost = float(np.sum((unexplained - theta[DRIVE] * response) ** 2))
-                    tried.append(_Fit(theta.copy(), noise, free, cost))
+                    tried.append(_Candidate(theta.copy(), noise, free, cost))
             fits.append(self.refine(min(tried, key=lambda fit: fit.cost)))
         return min(fits, key=lambda fit: fit.cost)
 
-    def refine(self, fit: _Fit, cancelled: int | None = None) -> _Fit:
+    def refine(self, fit: _Candidate, cancelled: int | None = None) -> _Candidate:
         """The nearest best fit; with a zero tied to the `cancelled` pole, if one is named."""
         from scipy.optimize import least_squares
 
@@ -95,7 +97,7 @@ class _Problem:
             theta = fit.theta.copy()
             theta[fit.free] = values[:-2]
             if cancelled is not None:
-                theta[KICK] = theta[DRIVE] / max(-regression.poles(theta)[cancelled].real, 1e-6)
+                theta[LEAD] = theta[DRIVE] / max(-regression.poles(theta)[cancelled].real, 1e-6)
             return theta, values[-2:].copy()
 
         low, high = (side[fit.free] for side in bounds(self.span))
@@ -108,9 +110,9 @@ class _Problem:
             x_scale="jac",
             max_nfev=60,
         )
-        return _Fit(*unpack(found.x), fit.free, 2 * found.cost + 1e-12)
+        return _Candidate(*unpack(found.x), fit.free, 2 * found.cost + 1e-12)
 
-    def settle(self, fit: _Fit) -> _Fit:
+    def settle(self, fit: _Candidate) -> _Candidate:
         """Refit, now that the dead time and the odd batches are roughly known."""
         self.skip = max(math.ceil(fit.theta[DELAY]), 0)
         parts = regression.errors(fit.theta, fit.noise, self.windows, self.skip)
@@ -119,26 +121,26 @@ class _Problem:
         self.weights = np.sqrt([odd_batch_weight(each, usual) for each in rough])
         return self.refine(fit)
 
-    def with_zero(self, first_order: _Fit) -> _Fit:
+    def with_zero(self, first_order: _Candidate) -> _Candidate:
         """Refine from the first-order fit, given a slower or a faster pole and a zero that cancels it."""
         rate, _, drive, delay, _ = first_order.theta
-        free, fits = [RATE, INERTIA, *first_order.free[1:], KICK], []
+        free, fits = [RATE, SECOND_LAG, *first_order.free[1:], LEAD], []
         for ratio in (0.3, 3.0):
             lag = ratio / max(rate, 1 / self.span.length)
             theta = np.array([rate, lag, drive, 0.0, drive * lag]) / (1 + abs(rate) * lag)
             theta[DELAY] = delay
-            fits.append(self.refine(_Fit(theta, first_order.noise, free, 0.0)))
+            fits.append(self.refine(_Candidate(theta, first_order.noise, free, 0.0)))
         return min(fits, key=lambda fit: fit.cost)
 
-    def needs_zero(self, fit: _Fit) -> bool:
+    def needs_zero(self, fit: _Candidate) -> bool:
         """Whether both poles answer the input. One that a zero cancels only soaks up a wandering load."""
-        tied = _Fit(fit.theta, fit.noise, fit.free[:-1], fit.cost)
+        tied = _Candidate(fit.theta, fit.noise, fit.free[:-1], fit.cost)
         seen = -regression.poles(fit.theta)[0].real * self.span.length > 1  # it settles within the phase
         return seen and all(self.earns(fit, self.refine(tied, pole), 2) for pole in (0, 1))
 
-    def earns(self, richer: _Fit, simpler: _Fit, parameters: int = 1) -> bool:
+    def earns(self, richer: _Candidate, simpler: _Candidate, parameters: int = 1) -> bool:
         # A second pole also brings a free response, which is fitted in each window.
-        free_responses = len(self.windows) * ((INERTIA in richer.free) - (INERTIA in simpler.free))
+        free_responses = len(self.windows) * ((SECOND_LAG in richer.free) - (SECOND_LAG in simpler.free))
         return self.count * math.log(simpler.cost / richer.cost) > _EVIDENCE * parameters + 2 * free_responses
 
 
@@ -160,7 +162,7 @@ def commission(windows: list[State], span: Span, given: Given) -> State:
     if given.integrating or (given.integrating is None and abs(fit.theta[RATE]) * span.length < 0.3):
         theta = fit.theta.copy()
         theta[RATE] = 0.0
-        integrator = problem.refine(_Fit(theta, fit.noise, fit.free[1:], fit.cost))
+        integrator = problem.refine(_Candidate(theta, fit.noise, fit.free[1:], fit.cost))
         if given.integrating or not problem.earns(fit, integrator):
             fit = integrator
     return {"scales": scales, "theta": fit.theta, "free": fit.free, "noise": fit.noise}

@@ -11,7 +11,7 @@ from monitor.base.units import SECOND
 from monitor.identify.batch import recursion, regression
 from monitor.identify.batch.commission import Given, bounds, commission, odd_batch_weight, roughness
 from monitor.identify.batch.options import BatchOptions
-from monitor.identify.batch.reading import Reading, read
+from monitor.identify.batch.reading import PhaseRow, read
 from monitor.identify.batch.regression import DRIVE, RATE
 from monitor.identify.batch.windows import Span
 from monitor.identify.rls import growing_memory
@@ -35,16 +35,16 @@ def fresh() -> State:
     }
 
 
-def follow(options: BatchOptions, state: State, span: Span, window: State, sample_time: float) -> Reading:
+def follow(options: BatchOptions, state: State, span: Span, window: State, sample_time: float) -> PhaseRow:
     """Take in one batch's window, and say where the phase stands. Works on `state` in place."""
     # Small moves add little, and must not push out of memory what the large ones showed.
     state["travel"] = max(window["travel"], 0.97 * state["travel"])
     if window["travel"] < (least := _SMALL_MOVE * state["travel"]):
-        return Reading("quiet")
+        return PhaseRow("quiet")
     state["recent"] = [w for w in [*state["recent"], window] if w["travel"] >= least][-COMMISSIONING_BATCHES:]
     enough = len(state["recent"]) == COMMISSIONING_BATCHES
     if state["model"] is None and not enough:
-        return Reading("commissioning")
+        return PhaseRow("commissioning")
     if state["model"] is None or (enough and state["doubts"] >= state["patience"]):
         if state["model"] is not None:
             state["patience"] = min(2 * state["patience"], _PATIENCE[1])

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.base.types import Floats, State
 from monitor.identify.batch import regression
-from monitor.identify.batch.regression import DELAY, DRIVE, INERTIA, RATE
+from monitor.identify.batch.regression import DELAY, DRIVE, RATE, SECOND_LAG
 from monitor.identify.status import COMPRESSED
 
 _NAMES = ("gain", "time_constant", "damping_ratio", "natural_frequency", "dead_time")
@@ -19,7 +19,7 @@ _SHORTEST = 0.5  # samples; a shorter time constant cannot be measured
 
 
 @dataclass(frozen=True)
-class Reading:
+class PhaseRow:
     """One row, less its time and names."""
 
     status: str
@@ -28,11 +28,11 @@ class Reading:
     note: str = ""
 
 
-def read(tracked: State, sample_time: float) -> Reading:
+def read(tracked: State, sample_time: float) -> PhaseRow:
     """The phase's row after its latest batch."""
     theta, free, scales, means = tracked["theta"], tracked["free"], tracked["scales"], tracked["means"]
     if tracked["freedom"] < 3:  # the dead time has left too few samples to check the fit against
-        return Reading("uncertain")
+        return PhaseRow("uncertain")
     integrating = RATE not in free
     gain_unit = scales[0] / scales[1] / (sample_time if integrating else 1.0)
     units = np.array([gain_unit, sample_time, 1.0, 1 / sample_time, sample_time])
@@ -48,13 +48,13 @@ def read(tracked: State, sample_time: float) -> Reading:
     too_fast = values[1] < _SHORTEST * sample_time
     certain = errors <= _CERTAIN * np.abs(values)
     if abs(theta[DRIVE]) < 3 * theta_error[DRIVE] and not certain[0]:
-        return Reading("no_response" if means["unexplained"] > _POOR_FIT else "uncertain", numbers)
+        return PhaseRow("no_response" if means["unexplained"] > _POOR_FIT else "uncertain", numbers)
     if means["unexplained"] > _POOR_FIT or tracked["latest"]["unexplained"] > 2 * _POOR_FIT:
-        return Reading("poor_fit", numbers)
+        return PhaseRow("poor_fit", numbers)
     if not integrating and theta[RATE] < -4 * theta_error[RATE]:
-        return Reading("unstable", {**numbers, "dominant_pole": poles[0].real}, poles)
+        return PhaseRow("unstable", {**numbers, "dominant_pole": poles[0].real}, poles)
     if not certain[0]:
-        return Reading("uncertain", numbers)
+        return PhaseRow("uncertain", numbers)
 
     note = "integrating" if integrating else "too_fast" if too_fast else "" if certain[1] else "gain_only"
     shown = {"": _NAMES, "integrating": ("gain", "dead_time")}.get(note, ("gain",))
@@ -67,7 +67,7 @@ def read(tracked: State, sample_time: float) -> Reading:
         numbers["dominant_pole"] = poles[0].real
     notes = [note, "phase_edge" if means["at_edge"] > 0.5 else ""]
     notes += ["compressed"] if means["recorded"] < COMPRESSED else []
-    return Reading("ok", numbers, poles if "dead_time" in shown else (), ",".join(filter(None, notes)))
+    return PhaseRow("ok", numbers, poles if "dead_time" in shown else (), ",".join(filter(None, notes)))
 
 
 def _covariances(tracked: State) -> list[Floats]:
@@ -88,12 +88,16 @@ def _covariances(tracked: State) -> list[Floats]:
 
 def _quantities(theta: Floats, integrating: bool) -> Floats:
     """`_NAMES` in scaled units and samples."""
-    rate, inertia, drive, delay = theta[RATE], theta[INERTIA], theta[DRIVE], theta[DELAY]
+    rate, second_lag, drive, delay = theta[RATE], theta[SECOND_LAG], theta[DRIVE], theta[DELAY]
     if integrating:
         return np.array([drive, np.nan, np.nan, np.nan, delay])
     if rate <= 0:
         return np.array([np.nan, np.nan, np.nan, np.nan, delay])
-    shape = (0.5 / math.sqrt(rate * inertia), math.sqrt(rate / inertia)) if inertia > 0 else (np.nan, np.nan)
+    shape = (
+        (0.5 / math.sqrt(rate * second_lag), math.sqrt(rate / second_lag))
+        if second_lag > 0
+        else (np.nan, np.nan)
+    )
     return np.array([drive / rate, -1 / regression.poles(theta)[0].real, *shape, delay])
 
 
@@ -105,6 +109,6 @@ def _spread(theta: Floats, free: list[int], covariance: Floats, integrating: boo
     for step in (size[:, None] * axes * 2 * np.sqrt(np.maximum(variances, 0))).T:
         ends = np.tile(theta, (2, 1))
         ends[:, free] += [step, -step]
-        ends[:, INERTIA] = np.maximum(ends[:, INERTIA], theta[INERTIA] / 100)
+        ends[:, SECOND_LAG] = np.maximum(ends[:, SECOND_LAG], theta[SECOND_LAG] / 100)
         total += ((_quantities(ends[0], integrating) - _quantities(ends[1], integrating)) / 4) ** 2
     return np.sqrt(total)

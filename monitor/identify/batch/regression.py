@@ -2,9 +2,9 @@
 
 With time in samples, the response x to the input u is
 
-    inertia x'' + x' + rate x = drive u(t - delay) + kick u'(t - delay)
+    second_lag x'' + x' + rate x = drive u(t - delay) + lead u'(t - delay)
 
-so the gain is drive / rate. No inertia is a first-order lag, no rate an integrator, and a kick
+so the gain is drive / rate. No second_lag is a first-order lag, no rate an integrator, and a lead
 is a zero. The output is x,
 plus the effect of a starting state, a constant load and the measured disturbances (all fitted afresh in
 each batch), plus noise that a two-term autoregression whitens.
@@ -23,19 +23,19 @@ import numpy as np
 from monitor.base.types import Floats, State
 from monitor.identify.compiled import jit
 
-RATE, INERTIA, DRIVE, DELAY, KICK = range(5)
+RATE, SECOND_LAG, DRIVE, DELAY, LEAD = range(5)
 FASTEST = 3.0  # the highest rate: the response is then complete within a sample
-LEAST_INERTIA = 0.15  # a shorter second lag cannot be told from dead time
+LEAST_SECOND_LAG = 0.15  # a shorter second lag cannot be told from dead time
 
 
 def poles(theta: Floats) -> list[complex]:
     """Per sample, slowest first."""
-    rate, inertia = float(theta[RATE]), float(theta[INERTIA])
-    if inertia == 0:
+    rate, second_lag = float(theta[RATE]), float(theta[SECOND_LAG])
+    if second_lag == 0:
         return [complex(-rate)]
-    spread = 1 - 4 * inertia * rate
+    spread = 1 - 4 * second_lag * rate
     root = cmath.sqrt(spread if abs(spread) > 1e-8 else 1e-8)
-    return [-2 * rate / (1 + root), -(1 + root) / (2 * inertia)]
+    return [-2 * rate / (1 + root), -(1 + root) / (2 * second_lag)]
 
 
 def _integral(pole: complex, time: float) -> complex:
@@ -50,11 +50,11 @@ def difference_equation(theta: Floats) -> tuple[Floats, Floats, int]:
     times = [k - (float(theta[DELAY]) - whole) for k in (1, 2, 3)]
     slow, *others = poles(theta)
     if others:
-        fast, kick = others[0], float(theta[KICK])
-        size = float(theta[INERTIA]) * (slow - fast)
+        fast, lead = others[0], float(theta[LEAD])
+        size = float(theta[SECOND_LAG]) * (slow - fast)
         ramps = [drive * (_integral(slow, t) - _integral(fast, t)) for t in times]
-        kicks = [kick * (cmath.exp(slow * t) - cmath.exp(fast * t)) for t in times]
-        step = [((one + other) / size).real for one, other in zip(ramps, kicks, strict=True)]
+        leads = [lead * (cmath.exp(slow * t) - cmath.exp(fast * t)) for t in times]
+        step = [((one + other) / size).real for one, other in zip(ramps, leads, strict=True)]
         a1, a2 = (cmath.exp(slow) + cmath.exp(fast)).real, -cmath.exp(slow + fast).real
     else:
         step, a1, a2 = [drive * _integral(slow, t).real for t in times], math.exp(slow.real), 0.0

@@ -12,8 +12,8 @@ from monitor.base.types import State
 from monitor.base.units import format_duration
 from monitor.identify.batch import cutting, phase, windows
 from monitor.identify.batch.options import MOST_PHASES, BatchOptions
-from monitor.identify.batch.reading import Reading
-from monitor.identify.batch.regression import DELAY, INERTIA, KICK, RATE
+from monitor.identify.batch.reading import PhaseRow
+from monitor.identify.batch.regression import DELAY, LEAD, RATE, SECOND_LAG
 from monitor.identify.batch.state import BatchState
 from monitor.identify.tracking import Estimates, Samples
 
@@ -42,13 +42,13 @@ def advance(options: BatchOptions, state: State | None, samples: Samples) -> tup
     return state, _as_columns(rows)
 
 
-def _take(options: BatchOptions, state: State, batch: State) -> list[Reading]:
+def _take(options: BatchOptions, state: State, batch: State) -> list[PhaseRow]:
     """A finished batch's row for each phase. The first batches wait until the cycle is known."""
     cutter = state["cutter"]
     state["waiting"].append(batch)
     if cutter["cycle"] is None:
         if len(state["waiting"]) < _CYCLE_BATCHES:
-            return [Reading("commissioning")] * len(state["phases"])
+            return [PhaseRow("commissioning")] * len(state["phases"])
         cutter["cycle"] = statistics.median_high(each["signals"].shape[1] for each in state["waiting"])
     spans = windows.spans(options, cutter["cycle"], state["sample_time"])
     while state["waiting"]:
@@ -56,13 +56,13 @@ def _take(options: BatchOptions, state: State, batch: State) -> list[Reading]:
         for span, followed in zip(spans, state["phases"], strict=True):
             window = windows.window(batch, span, cutter["cycle"])
             if isinstance(window, str):
-                readings.append(Reading(window))
+                readings.append(PhaseRow(window))
             else:
                 readings.append(phase.follow(options, followed, span, window, state["sample_time"]))
     return readings
 
 
-def _as_columns(rows: list[tuple[int, str, int, str, Reading]]) -> Estimates:
+def _as_columns(rows: list[tuple[int, str, int, str, PhaseRow]]) -> Estimates:
     if not rows:
         return Estimates.join([])
     times, names, counts, phases, readings = zip(*rows, strict=True)
@@ -105,7 +105,7 @@ def _phase_in_words(followed: State, span: windows.Span, sample_time: float) -> 
     if (tracked := followed["model"]) is None:
         seen, needed = len(followed["recent"]), phase.COMMISSIONING_BATCHES
         return f"no model yet; the input has moved in {seen} of the {needed} batches needed"
-    kind = "second order" if INERTIA in tracked["free"] else "first order"
-    kind += " with a zero" * (KICK in tracked["free"])
+    kind = "second order" if SECOND_LAG in tracked["free"] else "first order"
+    kind += " with a zero" * (LEAD in tracked["free"])
     delay = format_duration(max(0.0, round(tracked["theta"][DELAY], 1)) * sample_time)
     return f"{kind}{'' if RATE in tracked['free'] else ', integrating'}, dead time {delay}"

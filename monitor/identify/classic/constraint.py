@@ -11,11 +11,13 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.identify.compiled import jit
+from monitor.identify.matrices import factorise
 
 RADIUS = 1 - 1e-4
 """Roots are kept within this circle, which turns Jury's strict inequalities into ones that can be met."""
 
 _EDGE = 1 - 1e-12
+_SINGULAR = 1e-15  # a pivot under this share of its diagonal entry is rounding error
 _ITERATIONS, _LEAPS = 100, 6
 
 
@@ -50,8 +52,8 @@ def _project(theta: Floats, before: Floats, p: Floats, first: int, order: int, s
         scales[i] = (scales[i - 1] if i else sign) / RADIUS
         wanted[i], point[i] = theta[first + i] * scales[i], before[first + i] * scales[i]
         for j in range(i + 1):
-            factor[i, j] = p[first + i, first + j] * scales[i] * scales[j]
-    _factorise(factor)
+            factor[j, i] = p[first + i, first + j] * scales[i] * scales[j]
+    _root(factor)
     if order == 1:
         point[0] = 1.0 if wanted[0] > 0 else -1.0
     elif order == 2:
@@ -76,8 +78,8 @@ def _nearest_in_triangle(wanted: Floats, factor: Floats, point: Floats) -> None:
     for edge in range(3):
         (x, y), (next_x, next_y) = corners[edge], corners[edge + 1]
         along, away = (next_x - x) / factor[0, 0], (wanted[0] - x) / factor[0, 0]
-        along_too = (next_y - y - factor[1, 0] * along) / factor[1, 1]
-        away_too = (wanted[1] - y - factor[1, 0] * away) / factor[1, 1]
+        along_too = (next_y - y - factor[0, 1] * along) / factor[1, 1]
+        away_too = (wanted[1] - y - factor[0, 1] * away) / factor[1, 1]
         share = min(
             max((along * away + along_too * away_too) / (along * along + along_too * along_too), 0.0), 1.0
         )
@@ -169,12 +171,12 @@ def _bounded_step(current: Floats, bound: float, slopes: Floats, miss: Floats, s
     while True:
         for i in range(order):
             step[i] = descent[i] * free[i]
-            for j in range(i + 1):
+            for j in range(i, order):
                 normal[i, j] = 0.0
                 for k in range(order):
                     normal[i, j] += slopes[i, k] * slopes[j, k] * free[i] * free[j]
             normal[i, i] = normal[i, i] * (1 + 1e-13) if normal[i, i] > 0 else 1.0
-        _factorise(normal)
+        _root(normal)
         _solve_lower(normal, step)
         _solve_upper(normal, step)
         length, blocked = 1.0, -1
@@ -228,21 +230,21 @@ def _distance(point: Floats, wanted: Floats, factor: Floats, miss: Floats) -> fl
 
 
 @jit
-def _factorise(matrix: Floats) -> None:
-    """Cholesky's factor, in the lower triangle. Unlike numpy's, it bears a nearly singular matrix."""
+def _root(matrix: Floats) -> None:
+    """Turn the upper triangle into Cholesky's factor U, which is invertible even if the matrix is not."""
+    factorise(matrix, len(matrix), _SINGULAR)
     for i in range(len(matrix)):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = rest / matrix[j, j] if j < i else np.sqrt(max(rest, 1e-15 * matrix[i, i]))
+        if not matrix[i, i]:
+            for k in range(i):
+                matrix[i, i] += _SINGULAR * matrix[k, i] ** 2
+            matrix[i, i] = np.sqrt(matrix[i, i])
 
 
 @jit
 def _solve_lower(factor: Floats, values: Floats) -> None:
     for i in range(len(values)):
         for j in range(i):
-            values[i] -= factor[i, j] * values[j]
+            values[i] -= factor[j, i] * values[j]
         values[i] /= factor[i, i]
 
 
@@ -250,5 +252,5 @@ def _solve_lower(factor: Floats, values: Floats) -> None:
 def _solve_upper(factor: Floats, values: Floats) -> None:
     for i in range(len(values) - 1, -1, -1):
         for j in range(i + 1, len(values)):
-            values[i] -= factor[j, i] * values[j]
+            values[i] -= factor[i, j] * values[j]
         values[i] /= factor[i, i]

@@ -15,6 +15,7 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.identify.compiled import jit
+from monitor.identify.matrices import factorise
 
 SLIPS = np.array([0.0, 0.04, 0.08, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0])
 """The values of r that are tried."""
@@ -63,23 +64,11 @@ def lagged(signals: Floats, factor: int, delay: int, weights: Floats) -> Floats:
     return out
 
 
-@jit
 def whitener(gram: Floats) -> Floats:
     """W with W G Wᵀ = I: the inverse of Cholesky's factor. A column that adds nothing gets a row of zeros."""
-    count = len(gram)
-    root, out = np.zeros((count, count)), np.zeros((count, count))
-    for i in range(count):
-        left = gram[i, i]
-        for j in range(i):
-            for inner in range(j + 1):
-                root[i, j] += out[j, inner] * gram[i, inner]
-            left -= root[i, j] ** 2
-        if left > _RIDGE * gram[i, i] and left > 1e-200:
-            out[i, i] = 1 / np.sqrt(left)
-            for j in range(i):
-                for inner in range(j + 1):
-                    out[i, inner] -= root[i, j] * out[j, inner] * out[i, i]
-    return out
+    both = np.hstack([gram, np.eye(len(gram))])
+    factorise(both, both.shape[1], _RIDGE)
+    return np.ascontiguousarray(both[:, len(gram) :])
 
 
 @jit
@@ -96,22 +85,16 @@ def explained(pair: Floats, known: Floats) -> Floats:
         floor += _RIDGE * gram[i, i]
         for j in range(2 * lags):
             gram[i, j] -= shared[i, j]
-    out, root, solved = np.zeros(len(SLIPS)), np.zeros((lags, lags)), np.zeros(lags)
+    out, equations = np.zeros(len(SLIPS)), np.empty((lags, lags + 1))
     for index in range(len(SLIPS)):
         r = SLIPS[index]
-        for i in range(lags):  # Cholesky's factor, and forward substitution
-            target = cross[-1, i] + r * cross[-1, lags + i]
-            for j in range(i + 1):
-                entry = gram[i, j] + r * (
-                    gram[lags + i, j] + gram[i, lags + j] + r * gram[lags + i, lags + j]
-                )
-                for inner in range(j):
-                    entry -= root[i, inner] * root[j, inner]
-                if j < i:
-                    root[i, j] = entry / root[j, j]
-                    target -= root[i, j] * solved[j]
-                else:
-                    root[i, i] = np.sqrt(max(entry, 0.0) + floor)
-            solved[i] = target / root[i, i]
-            out[index] += solved[i] ** 2
+        for i in range(lags):
+            for j in range(i, lags):
+                mixed = gram[lags + i, j] + gram[i, lags + j]
+                equations[i, j] = gram[i, j] + r * (mixed + r * gram[lags + i, lags + j])
+            equations[i, i] += floor
+            equations[i, lags] = cross[-1, i] + r * cross[-1, lags + i]
+        factorise(equations, lags + 1, 0.0)
+        for i in range(lags):
+            out[index] += equations[i, lags] ** 2
     return out

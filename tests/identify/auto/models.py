@@ -7,7 +7,7 @@ from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.model import Model
 
 MOVES = np.r_[0.0, np.repeat(np.random.default_rng(0).normal(size=12), 15)]
-MODELS = {  # the parameters are gain, lag, inertia, delay, zero, direct and play
+MODELS = {  # the parameters are gain, lag, a2, delay, zero, direct and play
     "real": (Model(np.array([2, 8, 12, 2.3, 0, 0, 0]), order=2), [2], [12, 8, 1]),
     "repeated": (Model(np.array([2, 6, 9, 0.5, 0, 0, 0]), order=2), [2], [9, 6, 1]),
     "complex": (Model(np.array([-1, 2, 9, 1.1, 0, 0, 0]), order=2), [-1], [9, 2, 1]),

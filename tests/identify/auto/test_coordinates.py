@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from monitor.identify.auto.core.coordinates import Chart, to_coordinate, to_parameters
+from monitor.identify.auto.core.coordinates import Parameterisation, to_coordinate, to_parameters
 from monitor.identify.auto.design import Reference, design
 from monitor.identify.auto.model import Model
 from tests.identify.auto.models import MODELS
@@ -17,15 +17,15 @@ SHAPES = {name: model for name, (model, _, _) in MODELS.items()} | {
 @pytest.mark.parametrize("name", SHAPES)
 def test_coordinates_map_back_to_the_parameters_with_the_right_jacobian(name):
     model = SHAPES[name]
-    chart, free = Chart.of(design(model, True, Reference(*np.ones((5, 2)))).chart), model.free
+    form, free = Parameterisation.of(design(model, True, Reference(*np.ones((5, 2)))).form), model.free
     pairs = np.zeros((len(free), 3))
 
     def parameters(phi):
         theta = np.full(len(model.theta), np.nan)
-        to_parameters(chart, free, phi, theta, pairs)
+        to_parameters(form, free, phi, theta, pairs)
         return theta[free]
 
-    phi = np.array([to_coordinate(chart, model.theta, j) for j in free])
+    phi = np.array([to_coordinate(form, model.theta, j) for j in free])
     expected = approx_fprime(phi, parameters, 1e-7)
     np.testing.assert_allclose(parameters(phi), model.theta[free], atol=1e-12)
     jacobian = np.diag(pairs[:, 0])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from monitor.identify.auto.core.matrices import absorb, factorise, sweep
+from monitor.identify.auto.core.matrices import absorb, sweep
+from monitor.identify.matrices import factorise
 
 X = np.random.default_rng(0).normal(size=(12, 5))
 Y = np.random.default_rng(1).normal(size=12)
@@ -15,7 +16,7 @@ def triangle(equations):
 
 def test_factorising_is_cholesky_with_the_right_hand_side_solved():
     a, lower = np.c_[X.T @ X, X.T @ Y], np.linalg.cholesky(X.T @ X)
-    assert factorise(a, 6) == 5
+    assert factorise(a, 6, 1e-11) == 5
     np.testing.assert_allclose(a, np.c_[lower.T, np.linalg.solve(lower, X.T @ Y)], atol=1e-12)
 
 
@@ -23,7 +24,7 @@ def test_factorising_is_cholesky_with_the_right_hand_side_solved():
 def test_a_direction_that_is_not_shown_gets_a_row_of_zeros(column):
     x = np.c_[X[:, :2], column, X[:, 3:]]
     a = np.c_[x.T @ x, x.T @ Y]
-    assert factorise(a, 6) == 4
+    assert factorise(a, 6, 1e-11) == 4
     assert not a[2].any()
     np.testing.assert_allclose(a[:, :5].T @ a, np.c_[x.T @ x, x.T @ Y], atol=1e-10)
 

@@ -102,4 +102,4 @@ def test_the_memory_grows_and_then_stays_fixed():
         factors.append(memory.remember(m, 1.0, position, 1e-4)[1])
     np.testing.assert_allclose(factors, FORGETTING)
     assert m.mean_position == pytest.approx(np.average(positions, weights=WEIGHTS))
-    assert memory.steadying(m) == pytest.approx((WEIGHTS**2).sum() / WEIGHTS.sum())
+    assert memory.variance_share(m) == pytest.approx((WEIGHTS**2).sum() / WEIGHTS.sum())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitor.identify.auto.core.relay import HABITS, earliness
+from monitor.identify.auto.core.relay import SWITCH_STATISTICS, earliness
 from tests.identify.auto.runs import track
 from tests.identify.plants import samples_of
 
@@ -27,8 +27,8 @@ def thermostat(gain, lag, delay, count=4000):
 
 
 def timed(output, on):
-    habits, switches = np.zeros((2, HABITS)), np.flatnonzero(np.diff(on)) + 1
-    found = [earliness(habits, output[k - 1], output[k], on[k] - on[k - 1]) for k in switches]
+    statistics, switches = np.zeros((2, SWITCH_STATISTICS)), np.flatnonzero(np.diff(on)) + 1
+    found = [earliness(statistics, output[k - 1], output[k], on[k] - on[k - 1]) for k in switches]
     return switches[50:], np.array(found)[50:, 0]
 
 

@@ -24,7 +24,7 @@ def chosen_for(x, y, terms=TERMS, turns=1):
     count = len(terms)
     square, flags = np.zeros((count, count)), np.zeros(count, bool)
     solution = rc.Solution(None, np.zeros(count), flags, None, None, square, square.copy())
-    room = slopes.Room(np.zeros((count + 1, count + 1)), np.zeros((slopes.NOTES, count)), flags.copy())
+    room = slopes.SearchSpace(np.zeros((count + 1, count + 1)), np.zeros((slopes.NOTES, count)), flags.copy())
     for _ in range(turns):
         slopes.choose(np.linalg.qr(np.c_[x, y], mode="r")[:count], terms, conditions(5), 1.0, solution, room)
     return solution

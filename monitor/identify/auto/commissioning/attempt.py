@@ -34,7 +34,7 @@ def shortfall(found: Commissioned, waited: bool) -> float:
     needs += [_FAIR] * (found.moves < 2 * _FAIR[0] or found.ratio_only)
     needs += _ROUGH * (waited and found.moves < MANY_MOVES)
     growth = min(max(moves / found.moves, (found.error / error) ** 2) for moves, error in needs)
-    return max(growth, COARSE / len(found.series.at)) if found.wary and not waited else growth
+    return max(growth, COARSE / len(found.series.at)) if found.maybe_controller and not waited else growth
 
 
 def first_attempt(gathering: Gathering, task: Task) -> Commissioned | None:

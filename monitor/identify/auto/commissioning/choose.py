@@ -17,7 +17,7 @@ from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.play import with_play
 from monitor.identify.auto.commissioning.search import starts
 from monitor.identify.auto.core.filter import VARIANCE
-from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG
+from monitor.identify.auto.core.sampling import A2, DELAY, GAIN, LAG
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.model import JITTER, Model
 from monitor.identify.auto.options import AutoOptions
@@ -117,11 +117,11 @@ def _second_lag_unless_excluded(problem: Problem, first: Trial) -> Trial:
         return first
     fast = _BIASING_LAG * lag
     moved = rivals.AS_DELAY * fast
-    values = {LAG: lag + moved, INERTIA: fast * lag, DELAY: delay - moved * (not first.model.fixed_delay)}
-    probe = problem.refine(first.model.but(order=2, fixed_inertia=True).at(values))
+    values = {LAG: lag + moved, A2: fast * lag, DELAY: delay - moved * (not first.model.fixed_delay)}
+    probe = problem.refine(first.model.but(order=2, fixed_a2=True).at(values))
     if probe.cost > first.cost + _EXCLUDED:
         return first
-    return problem.refine(probe.model.but(fixed_inertia=False))
+    return problem.refine(probe.model.but(fixed_a2=False))
 
 
 def evidence(trial: Trial) -> float:

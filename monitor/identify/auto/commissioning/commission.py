@@ -84,7 +84,7 @@ class Commissioned:
     inflation: Floats  # of each one's variance, from the errors' own scatter
     noise: float  # variance of the one-step error
     moves: int
-    wary: bool  # it could be a controller read backwards, which takes much data to rule out
+    maybe_controller: bool  # it could be a controller read backwards, which takes much data to rule out
     travel: Travel  # in the input's own units; `series` is held within it
     rested: int = 0  # samples of rest that were dropped from the series
 
@@ -239,7 +239,7 @@ def _judged(
     trial, counted, count = gated(problem, trial)
     used = trial.out[VARIANCE] < np.inf
     noise = float(np.minimum(trial.out[ERROR] ** 2, OUTLIER * trial.out[VARIANCE])[used].mean())
-    status, wary = verdict(problem, trial, options, loop, counted, noise)
+    status, maybe_controller = verdict(problem, trial, options, loop, counted, noise)
     found = Commissioned(
         status,
         trial.model,
@@ -250,7 +250,7 @@ def _judged(
         trial.inflation,
         noise,
         count,
-        wary,
+        maybe_controller,
         ENDLESS,
     )
     return replace(found, status="uncertain") if status == "ok" and not found.error <= VAGUE else found

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Trial, pace_error
 from monitor.identify.auto.commissioning.moves import SHORT_CYCLE
-from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, ZERO
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, ZERO
 from monitor.identify.auto.model import Model
 from monitor.identify.auto.options import AutoOptions
 
@@ -99,11 +99,11 @@ def same_sample(model: Model) -> bool:
 
 def _mimics(model: Model, cycle: float) -> bool:
     """Whether the model rings, jumps, or answers half a cycle late. Each can fit any one cycle."""
-    rings = model.lags > 1 and model.theta[LAG] ** 2 < 2 * model.theta[INERTIA]
+    rings = model.lags > 1 and model.theta[LAG] ** 2 < 2 * model.theta[A2]
     return bool(rings or model.alternating or model.direct or model.theta[DELAY] > cycle / 2)
 
 
 def _cancels(model: Model) -> bool:
     """Whether the zero all but cancels a pole, which is then no part of the response."""
-    gain, lag, inertia, zero = model.theta[[GAIN, LAG, INERTIA, ZERO]]
-    return bool(abs(zero * zero - lag * zero * gain + inertia * gain * gain) < _CANCELS * zero * zero)
+    gain, lag, a2, zero = model.theta[[GAIN, LAG, A2, ZERO]]
+    return bool(abs(zero * zero - lag * zero * gain + a2 * gain * gain) < _CANCELS * zero * zero)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from monitor.base.types import Flags, Floats
-from monitor.identify.auto.commissioning.inversion import invert
 from monitor.identify.auto.core.filter import ERROR, REGRESSORS, VARIANCE
 from monitor.identify.auto.core.likelihood import likelihood
+from monitor.identify.auto.core.matrices import invert
 from monitor.identify.auto.core.predictor import OUTLIER
-from monitor.identify.auto.core.sampling import DELAY, INERTIA, LAG, PLAY
+from monitor.identify.auto.core.sampling import A2, DELAY, LAG, PLAY
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.core.whole import equations_of
 from monitor.identify.auto.model import Model
@@ -30,7 +30,7 @@ _STRETCH_SPANS, _STRETCH, _FEWEST_STRETCHES = (
     8,
     12,
 )  # the jackknife leaves out spans plus samples at a time
-_SECOND_LAG_SPREAD = 0.15  # of the square of the pace: about half the range of `inertia` with real poles
+_SECOND_LAG_SPREAD = 0.15  # of the square of the pace: about half the range of `a2` with real poles
 _MOST_LEVERAGE = 0.9  # of one such stretch
 
 
@@ -53,9 +53,9 @@ class Trial:
     def covariance(self) -> Floats:
         """Of the free parameters. A second lag that the data cannot place is still the shorter."""
         model, information = self.model, self.equations[0].copy()
-        if INERTIA in model.free:
-            place = model.place(INERTIA)
-            information[place, place] += (_SECOND_LAG_SPREAD * model.pace**2 + model.theta[INERTIA]) ** -2
+        if A2 in model.free:
+            place = model.place(A2)
+            information[place, place] += (_SECOND_LAG_SPREAD * model.pace**2 + model.theta[A2]) ** -2
         return inverse(information)
 
     @cached_property
@@ -143,9 +143,9 @@ def pace_error(model: Model, covariance: Floats) -> float:
     """
     along = np.zeros(len(covariance))
     along[LAG] = 1.0
-    if INERTIA in model.free and model.theta[LAG] ** 2 > 4 * model.theta[INERTIA]:
-        along[model.place(INERTIA)] = -1 / model.theta[LAG]
-        along[LAG] += model.theta[INERTIA] / model.theta[LAG] ** 2
+    if A2 in model.free and model.theta[LAG] ** 2 > 4 * model.theta[A2]:
+        along[model.place(A2)] = -1 / model.theta[LAG]
+        along[LAG] += model.theta[A2] / model.theta[LAG] ** 2
     return math.sqrt(abs(along @ covariance @ along)) / model.pace
 
 
@@ -194,7 +194,7 @@ def _step(trial: Trial, damping: float) -> Model:
         covariance[j, j] = np.inf
     # The linearisation holds while no time changes by much more than the time scale itself.
     pace, play = model.pace, model.theta[PLAY] + 2 * model.probe
-    reach = {LAG: pace + 0.5, INERTIA: 2 * model.theta[INERTIA] + pace, DELAY: 1 + pace / 2, PLAY: play}
+    reach = {LAG: pace + 0.5, A2: 2 * model.theta[A2] + pace, DELAY: 1 + pace / 2, PLAY: play}
     pairs = zip(model.free.tolist(), step.tolist(), strict=True)
     stretch = max(abs(change) / reach.get(j, math.inf) for j, change in pairs)
     return _bounded(model, now + step / max(stretch, 1.0)) if np.isfinite(step).all() else model

@@ -29,7 +29,7 @@ _LEAST_GROWTH = 2.0  # of the samples between two fits, where no jumps show what
 _PATIENCE = 7 * DAY
 _LONGER_WAIT = 1.5  # the growth of the time waited, between two fits that it alone calls for
 _CONTEXT = 256  # earlier samples beside which the new ones are looked at
-TELLING = 1000  # samples, after which finding no response is news
+TELLING = 1000  # samples, after which a failed fit is reported as the status
 _LIVELIER = 2.0  # an input that moves this many times as far as ever is worth a fit at once
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from monitor.identify.auto.core.filter import TERMS
-from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLANT, ZERO
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, PLANT, ZERO
 from monitor.identify.auto.model import JITTER, Model
 from monitor.identify.auto.options import AutoOptions
 
@@ -16,7 +16,7 @@ _SHORTEST = 0.3  # a lag to start from; a shorter one has next to no gradient
 # A first-order fit takes most of an unseen second lag for dead time, and adds a little of it to its own lag.
 AS_DELAY, _AS_LAG = 0.8, 0.3
 _SECOND_OF_LAG, _SECOND_OF_DELAY = 0.3, 0.6  # so a second lag starts at no more than these shares of the two
-# Shapes with a zero, as `lag` in paces and `inertia` in paces squared. The first has time constants of 1 and
+# Shapes with a zero, as `lag` in paces and `a2` in paces squared. The first has time constants of 1 and
 # 0.3, and takes most of the dead time for an inverse response. The second has 2 and 0.5, and a lead between.
 _INVERSE, _INVERSE_DELAY, _INVERSE_ZERO = (1.3, 0.3), 0.3, -0.5  # the last two are shares of the dead time
 _LEAD = (2.5, 1.0)
@@ -37,18 +37,18 @@ def self_regulating(found: Model, seeds: list[Model], options: AutoOptions) -> l
     def start(values: dict[int, float], **structure: object) -> Model:
         if found.fixed_delay:
             values, structure = values | {DELAY: delay}, structure | {"fixed_delay": True}
-        return found.but(**structure).at({INERTIA: 0.0, ZERO: 0.0, DIRECT: 0.0} | values)
+        return found.but(**structure).at({A2: 0.0, ZERO: 0.0, DIRECT: 0.0} | values)
 
     def with_zero(shape: tuple[float, float], dead_time: float, zero: float) -> Model:
-        values = {LAG: shape[0] * lag, INERTIA: shape[1] * lag**2, DELAY: dead_time, ZERO: zero}
+        values = {LAG: shape[0] * lag, A2: shape[1] * lag**2, DELAY: dead_time, ZERO: zero}
         return start(values, order=2, zero=True)
 
     fast = min(_SECOND_OF_LAG * lag, max(_SECOND_OF_DELAY * (delay + 1), _SHORTEST))
     slow = lag - (1 - _AS_LAG) * fast
-    split = {LAG: lag + _AS_LAG * fast, INERTIA: fast * slow, DELAY: delay - AS_DELAY * fast}
+    split = {LAG: lag + _AS_LAG * fast, A2: fast * slow, DELAY: delay - AS_DELAY * fast}
     if found.order == 2:
-        split = {LAG: found.theta[LAG], INERTIA: found.theta[INERTIA]}
-        delay += 0.0 if found.fixed_delay else (1 - _AS_LAG) * found.theta[INERTIA] / lag
+        split = {LAG: found.theta[LAG], A2: found.theta[A2]}
+        delay += 0.0 if found.fixed_delay else (1 - _AS_LAG) * found.theta[A2] / lag
     rivals = [start({LAG: lag, DELAY: delay}, order=1), start(split, order=2)]
     if found.order == 1:
         ringing = sorted(_shape(seed) for seed in seeds if seed.order == 2 and seed.pace < _UNLIKE * lag)
@@ -85,7 +85,7 @@ def _shape(model: Model) -> tuple[float, ...]:
 def integrator(found: Model, *, direct: bool) -> Model:
     """A pure integrator with the same first slope."""
     unmodelled = dict.fromkeys(range(PLANT, len(found.theta), TERMS), 0.0)  # the term that is integrated
-    values = {GAIN: found.theta[GAIN] / max(found.pace, 1.0), LAG: 0.0, INERTIA: 0.0, **unmodelled}
+    values = {GAIN: found.theta[GAIN] / max(found.pace, 1.0), LAG: 0.0, A2: 0.0, **unmodelled}
     model = found.but(order=1, integrating=True, direct=direct, pole=1.0, colour=_FIRST_LOAD * found.wander)
     return (model.but(shortest_delay=0.0) if direct else model).at(values)
 
@@ -101,6 +101,6 @@ def leaking(ramp: Model, samples: int) -> list[Model]:
     """An integrator made into slow lags with the same first slope, and the same noise model."""
     slope, fast = ramp.theta[[GAIN, LAG]]
     return [
-        ramp.but(integrating=False).at({GAIN: slope * slow, LAG: slow + fast, INERTIA: slow * fast})
+        ramp.but(integrating=False).at({GAIN: slope * slow, LAG: slow + fast, A2: slow * fast})
         for slow in (samples / leak for leak in _LEAKS)
     ]

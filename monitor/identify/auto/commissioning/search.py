@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core.filter import TERMS
-from monitor.identify.auto.core.sampling import DELAY, GAIN, INERTIA, LAG, PLANT
+from monitor.identify.auto.core.sampling import A2, DELAY, GAIN, LAG, PLANT
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.auto.model import LONGEST_DELAY, Model
 
@@ -14,7 +14,7 @@ WIDEST_GAP = 8  # samples; longer gaps are closed up to this
 _DISTURBANCE_TAPS = 4  # samples over which the quick effect of a measured disturbance is taken out first
 _PADDING, _LEAST_PADDING = 1.25, 8  # times the length, plus samples, so that no dead time wraps round the FFT
 _DELAYS_TO_A_RECORD = 4  # a longer dead time leaves too little overlap, and is what that padding allows
-_THRIFT = (
+_DELAY_PENALTY = (
     0.03  # of the score, for each e-fold of dead time: a periodic input fits a period later just as well
 )
 _PREFILTER_POLE = 0.5  # that of the Kalman filter when the sensor's variance is twice the level's
@@ -71,7 +71,7 @@ def _search(
     back = np.exp(-2j * np.pi * np.arange(len(moves)) / size)
     longest = min(LONGEST_DELAY, len(du) // _DELAYS_TO_A_RECORD)
     delays = np.arange(shortest, max(longest, shortest + 1)) if delay is None else np.array([round(delay)])
-    thrift = 1 - _THRIFT * np.log1p(delays - delays[0])
+    discount = 1 - _DELAY_PENALTY * np.log1p(delays - delays[0])
     variance = float(np.mean(dy**2)) + 1e-12
     # A change holds two samples of the sensor's noise and one step of the level; each starts with half of it.
     blank = Model(
@@ -79,25 +79,25 @@ def _search(
     )
 
     found: dict[bool, tuple[float, Model]] = {}
-    for lag, inertia, response in _shapes(len(du), back):
-        pace = max(lag, inertia**0.5)
+    for lag, a2, response in _shapes(len(du), back):
+        pace = max(lag, a2**0.5)
         weight = np.abs(1 - (np.exp(-1 / (pace + 1)) if smooth else _PREFILTER_POLE) * back) ** -2
         answer = response * moves
         energy = (weight * np.abs(answer) ** 2).sum() + 1e-300
         overlap = np.fft.irfft(weight * output * answer.conj(), size)[delays % size] * size / 2
-        scores = thrift * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
+        scores = discount * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
         scores *= overlap * sign >= 0
         best = int(np.argmax(scores))
-        if scores[best] >= found.get(inertia > 0, (0.0,))[0]:
-            values = {GAIN: overlap[best] / energy, LAG: lag, INERTIA: inertia}
+        if scores[best] >= found.get(a2 > 0, (0.0,))[0]:
+            values = {GAIN: overlap[best] / energy, LAG: lag, A2: a2}
             values[DELAY] = delays[best] if delay is None else delay
             noise = {"white": variance / 2, "wander": variance / (pace + 1) ** 2} if smooth else {}
-            found[inertia > 0] = float(scores[best]), blank.but(order=1 + (inertia > 0), **noise).at(values)
+            found[a2 > 0] = float(scores[best]), blank.but(order=1 + (a2 > 0), **noise).at(values)
     return list(found.values())
 
 
 def _shapes(count: int, back: np.ndarray) -> list[tuple[float, float, np.ndarray]]:
-    """Lag, inertia and frequency response of each unit-gain shape tried."""
+    """Lag, a2 and frequency response of each unit-gain shape tried."""
     shapes = []
     for lag in _SHORTEST_LAG * _powers(
         _LAG_STEP, max(count / (_LAGS_TO_A_RECORD * _SHORTEST_LAG), _LAG_STEP)

@@ -71,18 +71,18 @@ def verdict(
     """The status apart from precision, and whether a controller could still be behind the model."""
     model = trial.model
     suspect = loop.restless and same_sample(model) and not (options.feedthrough or options.order == 0)
-    wary = suspect and (loop.proportional or loop.at_once != 0)
+    maybe_controller = suspect and (loop.proportional or loop.at_once != 0)
     backwards = not model.order and loop.at_once * model.theta[GAIN] > 0
     if suspect and (backwards or _mirrors(problem.series, trial, noise)):
-        return "no_excitation", wary
+        return "no_excitation", maybe_controller
     if model.feedback and counted.sum() < FEWEST_SAMPLES:
-        return "no_excitation", wary
+        return "no_excitation", maybe_controller
     if not counted.any() or not evidence(trial) >= _EVIDENCE or not _beats_no_response(problem, model):
-        return "no_excitation" if model.feedback else "no_response", wary
+        return "no_excitation" if model.feedback else "no_response", maybe_controller
     if model.lags > 1 and model.theta[LAG] <= 0:
         quarters = [np.nanstd(part) for part in np.array_split(problem.series.signals[OUTPUT], 4)]
-        return "unstable" if quarters[-1] > _GROWN * quarters[0] else "poor_fit", wary
-    return "ok", wary
+        return "unstable" if quarters[-1] > _GROWN * quarters[0] else "poor_fit", maybe_controller
+    return "ok", maybe_controller
 
 
 def _mirrors(series: Series, trial: Trial, noise: float) -> bool:

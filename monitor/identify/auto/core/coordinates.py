@@ -10,23 +10,23 @@ import math
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core.records import Record
-from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLAY, ZERO
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, PLAY, ZERO
 from monitor.identify.compiled import subroutine
 
 
-class Chart(Record):
+class Parameterisation(Record):
     """Which coordinates a model uses. Offsets are in working samples."""
 
     sign: float  # of the gain
     timed: bool  # `lag` is a time, and not an alternating pole
     ringing: bool  # the two poles are tracked as their time scale and damping ratio
     lag_offset: float  # or else as `lag`,
-    second_offset: float  # and `inertia` over `lag`, which is about the shorter time constant
+    second_offset: float  # and `a2` over `lag`, which is about the shorter time constant
     delay_offset: float
 
 
 @subroutine
-def to_parameters(chart: Chart, free: Ints, phi: Floats, theta: Floats, jacobian: Floats) -> None:
+def to_parameters(form: Parameterisation, free: Ints, phi: Floats, theta: Floats, jacobian: Floats) -> None:
     """Write the free parameters into `theta`, and their derivatives by φ into `jacobian`.
 
     A parameter depends on its own coordinate and at most one other, so `jacobian` holds just those two
@@ -36,40 +36,38 @@ def to_parameters(chart: Chart, free: Ints, phi: Floats, theta: Floats, jacobian
     for i in range(len(free)):
         j, own, other, place = free[i], 1.0, 0.0, 0
         if j == GAIN:
-            own = theta[j] = chart.sign * math.exp(phi[i])
+            own = theta[j] = form.sign * math.exp(phi[i])
         elif j in (ZERO, DIRECT):
             own, other = theta[GAIN], theta[GAIN] * phi[i]
             theta[j] = other
-        elif j == DELAY or (j == LAG and chart.timed):
+        elif j == DELAY or (j == LAG and form.timed):
             own = math.exp(phi[i])
-            theta[j] = own - (chart.delay_offset if j == DELAY else chart.lag_offset)
-        elif j == INERTIA and chart.ringing:
+            theta[j] = own - (form.delay_offset if j == DELAY else form.lag_offset)
+        elif j == A2 and form.ringing:
             scale = theta[LAG]
             theta[LAG], theta[j] = 2.0 * phi[i] * scale, scale * scale
             jacobian[lag, 0], jacobian[lag, 1], jacobian[lag, 2] = theta[LAG], 2.0 * scale, i
             own, other, place = 0.0, 2.0 * theta[j], lag
-        elif j == INERTIA:
-            second = math.exp(phi[i]) - chart.second_offset
+        elif j == A2:
+            second = math.exp(phi[i]) - form.second_offset
             theta[j] = theta[LAG] * second
-            own, other, place = theta[LAG] * (second + chart.second_offset), jacobian[lag, 0] * second, lag
+            own, other, place = theta[LAG] * (second + form.second_offset), jacobian[lag, 0] * second, lag
         else:
             theta[j] = phi[i]
         jacobian[i, 0], jacobian[i, 1], jacobian[i, 2] = own, other, place
 
 
-def to_coordinate(chart: Chart, theta: Floats, j: int) -> float:
+def to_coordinate(form: Parameterisation, theta: Floats, j: int) -> float:
     """The coordinate of parameter j."""
     if j == GAIN:
         return math.log(abs(theta[j]))
     if j in (ZERO, DIRECT):
         return float(theta[j] / theta[GAIN])
     if j == DELAY:
-        return math.log(theta[j] + chart.delay_offset)
-    if j >= PLAY or not chart.timed:
+        return math.log(theta[j] + form.delay_offset)
+    if j >= PLAY or not form.timed:
         return float(theta[j])
-    if chart.ringing:
-        scale = math.sqrt(theta[INERTIA])
+    if form.ringing:
+        scale = math.sqrt(theta[A2])
         return math.log(scale) if j == LAG else float(theta[LAG] / (2 * scale))
-    return math.log(
-        theta[LAG] + chart.lag_offset if j == LAG else theta[j] / theta[LAG] + chart.second_offset
-    )
+    return math.log(theta[LAG] + form.lag_offset if j == LAG else theta[j] / theta[LAG] + form.second_offset)

@@ -14,7 +14,7 @@ from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core.filter import RESPONSE
 from monitor.identify.auto.core.records import Box, Record
 from monitor.identify.auto.core.series import INPUT, OUTPUT, SETPOINT, Series
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 # A sample's marks, as bits.
 ACTIVE = 1  # it belongs to a response
@@ -92,7 +92,7 @@ class Excitation(NamedTuple):
     bounds: Floats  # for each signal, the size beyond which it is wild
 
 
-@embedded
+@inlined
 def _mark(limits: Thresholds, m: Movement, level: float, setpoint: float) -> int:
     """The marks of the next sample of a run."""
     rate, transient = 1.0 / (1.0 + limits.span), level - m.smooth_input
@@ -144,7 +144,7 @@ def mark(e: Excitation, series: Series, marks: Ints, begin: int, k: int, limit: 
         if wild:
             m.mark, signals[INPUT, k] = before | WILD, np.nan
         else:
-            for signal in range(INPUT, len(signals)):  # a counter, or a season, gets far by degrees
+            for signal in range(INPUT, len(signals)):  # a counter or a season drifts far, but slowly
                 e.bounds[signal] = max(e.bounds[signal], HEADROOM * abs(signals[signal, k]))
             m.stopped = 0.0 if limits.low_stop < signals[INPUT, k] < limits.high_stop else m.stopped + 1.0
             level = signals[INPUT, k] = min(max(signals[INPUT, k], limits.low_stop), limits.high_stop)
@@ -153,7 +153,7 @@ def mark(e: Excitation, series: Series, marks: Ints, begin: int, k: int, limit: 
                 m.smooth_input, m.smooth_setpoint = level, signals[SETPOINT, k]
                 m.moving = m.setpoint_moving = 0.0
             m.position, m.mark = at[k], _mark(limits, m, level, signals[SETPOINT, k])
-            # Were the stop to go, the moves that it seems to cut off would read as more gain.
+            # Moves beyond a stop are not learnt from: if it were removed, they would read as more gain.
             m.hidden = limits.span + limits.delay + 2.0 if m.stopped else m.hidden - 1.0
             m.mark &= ~COUNTS if m.hidden > 0.0 else ~0
         marks[k] = m.mark

@@ -63,7 +63,7 @@ class Filter(Record):
     timed: float  # and the share of the doubt in the moment of a switch that this takes away
     smooth: float  # the delayed input, lagged by a span
     blind: float  # samples for which inputs from before the run still act
-    adrift: bool  # the level is unknown
+    level_unknown: bool  # the level is unknown
     outliers: int  # running
 
 

@@ -17,10 +17,10 @@ from monitor.identify.auto.core.filter import (
 )
 from monitor.identify.auto.core.inputs import taps
 from monitor.identify.auto.core.sampling import DELAY, LAG, PLANT, PLAY
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 
-@embedded
+@inlined
 def advance_gradient(p: Predictor, w: float, v: float) -> None:
     """Step the sensitivities, as the state goes from the filter's to (w, v)."""
     f: Filter = p.filter[0]

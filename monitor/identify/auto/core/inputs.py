@@ -13,7 +13,7 @@ from monitor.identify.auto.core.filter import (
 )
 from monitor.identify.auto.core.sampling import PLANT, PLAY, Structure
 from monitor.identify.auto.core.series import INPUT
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 _QUICKEST_TERM = 1 / 128  # spans; each lag of the chain is four times the last, from 1/32 to 2 spans
 _STEEPEST = 2.0  # in the logarithm of the gain: a curve is followed no further than this
@@ -34,7 +34,7 @@ def _move_valve(f: Filter, play: float, probe: float, level: float) -> float:
     return 0.5 * (f.loose_stem - f.tight_stem) / (loose - tight)
 
 
-@embedded
+@inlined
 def advance_stem(p: Predictor, level: float) -> None:
     """Go on to the next sample, with the input at this level, or held if that is NaN.
 
@@ -54,7 +54,7 @@ def advance_stem(p: Predictor, level: float) -> None:
     ring[0, slot] = ring[0, before] + step
 
 
-@embedded
+@inlined
 def disturb(p: Predictor, signals: Floats, k: int) -> float:
     """Step the measured disturbances' chains of lags. Returns what they add to the level."""
     structure: Structure = p.structure[0]

@@ -17,10 +17,10 @@ from monitor.identify.auto.core.predictor import run
 from monitor.identify.auto.core.records import Box, Record
 from monitor.identify.auto.core.recursion import DISTURBANCES, INPUT_LEVEL, Design, Solution
 from monitor.identify.auto.core.sampling import DELAY, GAIN, LAG
-from monitor.identify.auto.core.segment import Work
+from monitor.identify.auto.core.segment import Workspace
 from monitor.identify.auto.core.series import Series
-from monitor.identify.auto.core.supervision import WILD_SCORE, Fit, Growth, Scatter
-from monitor.identify.compiled import embedded
+from monitor.identify.auto.core.supervision import WILD_SCORE, Growth, Residuals, Scatter
+from monitor.identify.compiled import inlined, subroutine
 
 _PASSES = 5  # through a segment, at most
 _PRIOR_SAMPLES = 12.0  # the usual noise counts as so many samples beside a segment's own
@@ -34,7 +34,7 @@ _UNANSWERED, _SURELY = 0.5, 3.0  # a share of the expected gain, and the standar
 class Progress(Record):
     """Where the recursion stands between segments."""
 
-    sensing: bool  # the predictor's sensitivities are up to date
+    has_gradient: bool  # the predictor's sensitivities are up to date
     sticky: bool  # the play is in use
     feedback: bool  # the loop was closed at the last segment
     replaying: bool  # the slopes have seen this data before
@@ -54,24 +54,26 @@ class Tracking(NamedTuple):
     memory: Annotated[Box, Memory.dtype()]
     scatter: Annotated[Box, Scatter.dtype()]
     sums: Floats  # see `supervision.note_change`
-    fit: Annotated[Box, Fit.dtype()]
+    fit: Annotated[Box, Residuals.dtype()]
     growth: Annotated[Box, Growth.dtype()]
 
 
-@embedded
-def _estimate(t: Tracking, work: Work) -> None:
+@subroutine
+def _estimate(t: Tracking, work: Workspace) -> None:
     """Solve the recursion's equations: the slopes, whether the valve has play, and then the rest."""
     progress: Progress = t.progress[0]
     inflation, size = supervision.inflation(t.scatter[0]), len(t.solution.phi)
     slopes.choose(t.r, t.design.terms, t.conditions, inflation, t.solution, work.search)
-    spread = inflation * memory.steadying(t.memory[0])
-    if t.design.playful:
+    spread = inflation * memory.variance_share(t.memory[0])
+    if t.design.has_backlash:
         pull = recursion.unexplained(t.r, t.solution, size - 1)
         large = pull / t.r[size - 1, size - 1] > _LEAST_PLAY * t.predictor.structure[0].probe
         score = pull / math.sqrt(spread)
         shown = large and score > _PLAY_SHOWN and (progress.feedback or inflation < slopes.MISFIT)
         progress.sticky = score > _PLAY_KEPT if progress.sticky else shown
-    recursion.solve(t.r, t.design, t.solution, size - (t.design.playful and not progress.sticky), work.square)
+    recursion.solve(
+        t.r, t.design, t.solution, size - (t.design.has_backlash and not progress.sticky), work.square
+    )
     of_pace = 0.0
     for i in range(size):
         for j in range(size):
@@ -79,8 +81,8 @@ def _estimate(t: Tracking, work: Work) -> None:
     progress.variance = spread * max(t.solution.covariance[0, 0], of_pace)
 
 
-@embedded
-def _place(t: Tracking, work: Work, series: Series, begin: int, end: int) -> bool:
+@inlined
+def _place(t: Tracking, work: Workspace, series: Series, begin: int, end: int) -> bool:
     """Find a segment's conditions. Returns whether they are so new that the slopes' priors have changed."""
     f: Filter = t.predictor.filter[0]
     unbroken = series.at[begin] - f.position <= t.excitation.thresholds[0].bridge
@@ -90,8 +92,8 @@ def _place(t: Tracking, work: Work, series: Series, begin: int, end: int) -> boo
     )
 
 
-@embedded
-def _expect(t: Tracking, work: Work) -> None:
+@subroutine
+def _expect(t: Tracking, work: Workspace) -> None:
     """What the recursion expects of a segment at its conditions, and how sure it is."""
     recursion.at_conditions(t.design, t.solution, work.conditions, work.expected)
     f: Filter = t.predictor.filter[0]
@@ -110,8 +112,8 @@ def _expect(t: Tracking, work: Work) -> None:
     )
 
 
-@embedded
-def _judge(t: Tracking, work: Work, size: float, unanswered: bool) -> float:
+@inlined
+def _judge(t: Tracking, work: Workspace, size: float, unanswered: bool) -> float:
     """Test the segment against its prediction. Returns the share of its weight that it keeps."""
     scatter: Scatter = t.scatter[0]
     scores, free = work.scores, t.predictor.free
@@ -129,17 +131,17 @@ def _judge(t: Tracking, work: Work, size: float, unanswered: bool) -> float:
     return min((WILD_SCORE / (wildest + 1e-300)) ** 2, 1.0)
 
 
-@embedded
+@subroutine
 def _update(
-    t: Tracking, work: Work, position: float, energy: float, weight: float, unanswered: bool
+    t: Tracking, work: Workspace, position: float, energy: float, weight: float, unanswered: bool
 ) -> float:
     """Forget, and add the segment's equations with this `weight`. Returns its size in usual moves."""
     m: Memory = t.memory[0]
     progress: Progress = t.progress[0]
     usual, count = m.usual_move, len(work.point)
-    belief = _judge(t, work, min(energy / usual, LARGEST_MOVE), unanswered)
-    supervision.note_belief(t.fit[0], belief, unanswered, min(energy / usual, 1.0))
-    size, forgetting = memory.remember(m, energy * belief, position, progress.variance)
+    robust_weight = _judge(t, work, min(energy / usual, LARGEST_MOVE), unanswered)
+    supervision.note_rejection(t.fit[0], robust_weight, unanswered, min(energy / usual, 1.0))
+    size, forgetting = memory.remember(m, energy * robust_weight, position, progress.variance)
     root = math.sqrt(weight * size * usual / energy)
     for i in range(count):
         total = work.equations[i, count]
@@ -149,7 +151,7 @@ def _update(
         work.rows[i, len(t.r)] = root * total
     recursion.forget(t.r, t.design, forgetting)
     # A sudden fault also drives the input to a new level, and must not be learnt as the effect of that level.
-    trusted = belief == 1.0 and not t.scatter[0].doubted and not progress.replaying
+    trusted = robust_weight == 1.0 and not t.scatter[0].alarmed and not progress.replaying
     recursion.update(t.r, t.design, work.rows, work.conditions, trusted)
     latest = t.conditions.latest
     for condition in range(INPUT_LEVEL, len(latest)):
@@ -158,15 +160,15 @@ def _update(
     return min(energy / usual, LARGEST_MOVE)
 
 
-@embedded
-def _take_in(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end: int) -> float:
+@inlined
+def _take_in(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int, end: int) -> float:
     """Filter a response and add its equations. Returns its size in usual moves; 0 if none of it counted."""
     p = t.predictor
     f: Filter = p.filter[0]
     _expect(t, work)
-    if not t.progress[0].sensing:
-        segment.wake(p)
-    t.progress[0].sensing = True
+    if not t.progress[0].has_gradient:
+        segment.restart_gradient(p)
+    t.progress[0].has_gradient = True
     usual = scale = supervision.noise_scale(t.fit[0])
     segment.save(p, work)
     own = weight = left = 0.0
@@ -176,7 +178,7 @@ def _take_in(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, e
             segment.restore(p, work)
         segment.relinearise(p, t.design, work)
         f.scale = scale
-        run(p, series, begin, end, work.out, t.progress[0].sensing)
+        run(p, series, begin, end, work.out, t.progress[0].has_gradient)
         if not turn:
             confirm(t.excitation, series, marks, begin, end, work.out)
         count, noisier = segment.count_errors(work.out, marks, begin, end)
@@ -202,8 +204,8 @@ def _take_in(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, e
     return _update(t, work, 0.5 * (series.at[begin] + series.at[end - 1]), energy, weight, unanswered)
 
 
-@embedded
-def learn(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end: int) -> float:
+@inlined
+def learn(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int, end: int) -> float:
     """Learn from a response. Returns its size in usual moves."""
     stale, size = _place(t, work, series, begin, end), 0.0
     for before in (True, False):  # a loop, so that the solution is compiled once

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 
 from monitor.base.types import Floats
-from monitor.identify.compiled import subroutine
-
-_SINGULAR = 1e-11  # a pivot under this share of its diagonal entry is rounding error
+from monitor.identify.compiled import jit, subroutine
 
 
 @subroutine
@@ -16,29 +14,6 @@ def copy(source: Floats, target: Floats) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]
-
-
-@subroutine
-def factorise(a: Floats, width: int) -> int:
-    """Turn [A | B], of `width` columns, into [U | U⁻ᵀB], where U is triangular and UᵀU = A (Cholesky).
-
-    A direction that A does not show gets a row of zeros. Returns the rank.
-    """
-    rank = 0
-    for i in range(len(a)):
-        whole = a[i, i]
-        for k in range(i):
-            above = a[k, i]
-            if above:
-                for j in range(i, width):
-                    a[i, j] -= above * a[k, j]
-            a[i, k] = 0.0
-        shown = a[i, i] > _SINGULAR * whole and whole > 0.0
-        shrink = 1.0 / math.sqrt(a[i, i]) if shown else 0.0
-        for j in range(i, width):
-            a[i, j] *= shrink
-        rank += shown
-    return rank
 
 
 @subroutine
@@ -85,3 +60,18 @@ def sweep(a: Floats, pivot: int, back: bool) -> None:
     for i in range(size):
         a[i, pivot] = a[pivot, i] = a[i, pivot] * (-shrink if back else shrink)
     a[pivot, pivot] = -shrink
+
+
+@jit
+def invert(a: Floats, ridge: float) -> None:
+    """Invert a positive definite matrix in place, as if scaled to a unit diagonal with `ridge` added to it.
+
+    A fit takes hundreds of such inverses, and numpy's overhead would be most of each.
+    """
+    for i in range(len(a)):
+        a[i, i] += ridge * (math.sqrt(a[i, i]) + 1e-12) ** 2
+    for pivot in range(len(a)):
+        sweep(a, pivot, False)
+    for i in range(len(a)):
+        for j in range(i + 1):
+            a[i, j] = a[j, i] = -a[i, j]

@@ -11,11 +11,12 @@ from monitor.identify.auto.core.records import Record
 from monitor.identify.compiled import subroutine
 from monitor.identify.rls import growing_memory
 
-# Memory is lag, so it is the shortest that gives a good error, and beyond the usual only for a tolerable one.
+# A long memory shows wear late. So it is the shortest that gives a good error, up to the usual length; and
+# longer than that only as far as a tolerable error needs.
 _FEWEST_MOVES, _USUAL_MOVES, _MOST_MOVES = 4.0, 24.0, 300.0
 _GOOD_ERROR, _TOLERABLE_ERROR = 0.015, 0.05  # relative standard errors
 _ERROR_TO_KEEP_UP = 0.1  # a plant that is seldom moved forgets by the calendar too, down to this precision
-_MOST_AGEING = 0.9  # memories forgotten at once after a rest; the next move alone must not be all there is
+_MOST_AGEING = 0.9  # the most memories forgotten after one rest, so that no estimate rests on one move
 LARGEST_MOVE = 4.0  # usual moves; a larger one, such as a start-up, counts for no more
 _SMALLEST_MOVE = 0.02  # usual moves; a smaller one is the tail of another
 _USUAL_OVER = 50.0  # moves over which their usual size and spacing are taken
@@ -42,14 +43,14 @@ class Memory(Record):
 
 
 @subroutine
-def steadying(m: Memory) -> float:
-    """The estimate's variance as a share of P. It is about a half, since forgotten data still steadies it."""
+def variance_share(m: Memory) -> float:
+    """The estimate's variance as a share of P. Under exponential forgetting it is about a half."""
     return m.weight_squares / m.weight
 
 
 @subroutine
 def patience(m: Memory, span: float) -> float:
-    """The running time without a move after which the estimate is no longer news."""
+    """The running time without a move after which the estimate is out of date."""
     return max(_PATIENCE * m.usual_wait, max(_PATIENCE_SPANS * span, _LEAST_PATIENCE))
 
 

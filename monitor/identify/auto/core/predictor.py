@@ -35,9 +35,9 @@ from monitor.identify.auto.core.filter import (
 from monitor.identify.auto.core.gradient import advance_gradient, turn
 from monitor.identify.auto.core.inputs import advance_stem, disturb, taps
 from monitor.identify.auto.core.relay import retime, time_switch
-from monitor.identify.auto.core.sampling import DELAY, DIRECT, GAIN, INERTIA, LAG, PLANT, PLAY, Structure
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, PLANT, PLAY, Structure
 from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, SETPOINT, Series
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 OUTLIER = 3.5**2  # a squared error, in variances, that chance gives once in 2,000 samples; it loses weight
 _LEVEL_JUMP = 3  # outliers running, which are a jump of the level and no longer a spike
@@ -47,7 +47,7 @@ _UNKNOWN_LOAD = 10.0**2  # variance of an integrator's load as a run starts, in 
 _STEM_ERROR = 0.1  # of the play: the standard deviation that slips of a third of it give
 
 
-@embedded
+@inlined
 def _restart(p: Predictor, signals: Floats, k: int) -> None:
     """Begin a run, supposing the plant at rest at its first input."""
     f: Filter = p.filter[0]
@@ -69,12 +69,12 @@ def _restart(p: Predictor, signals: Floats, k: int) -> None:
         f.drift, p.sensitivities[GAIN, DRIFT] = -p.theta[GAIN] * level, -level
         f.pdd = 0.0 if structure.at_rest else _UNKNOWN_LOAD * p.theta[GAIN] ** 2
     f.blind = 0.0 if structure.at_rest else structure.unseen + 1.0
-    f.adrift, f.outliers, f.deviation = True, 0, np.nan
+    f.level_unknown, f.outliers, f.deviation = True, 0, np.nan
 
 
-@embedded
+@inlined
 def _advance_covariance(p: Predictor, latest: float, new: float, old: float) -> float:
-    """Step the states' covariance. Returns the variance that the model's own doubts add to the output."""
+    """Step the states' covariance. Returns the variance that the model's own errors add to the output."""
     f: Filter = p.filter[0]
     structure: Structure = p.structure[0]
     noise: Noise = p.noise[0]
@@ -122,14 +122,14 @@ def _advance_covariance(p: Predictor, latest: float, new: float, old: float) -> 
     if f.blind > 0.0:
         share = 1.0 if f.blind > structure.unseen else rate
         f.blind -= 1.0
-        f.pww, f.pvv = f.pww + share, f.pvv + share / max(theta[LAG] ** 2, max(theta[INERTIA], 1.0))
+        f.pww, f.pvv = f.pww + share, f.pvv + share / max(theta[LAG] ** 2, max(theta[A2], 1.0))
         doubt += y_old * y_old + (y_new * y_new if f.blind > 0.0 else 0.0)
     if not structure.order and jitter:
         doubt += y_new * y_old * (latest - new) ** 2  # a move shows in this sample or the next
     return float(doubt)
 
 
-@embedded
+@inlined
 def _predict(
     p: Predictor, signals: Floats, k: int, bridging: bool, gradient: bool
 ) -> tuple[float, float, float]:
@@ -166,7 +166,7 @@ def _predict(
     return prediction, response, _advance_covariance(p, latest, new, old)
 
 
-@embedded
+@inlined
 def _correct(p: Predictor, error: float, doubt: float, gradient: bool) -> float:
     """Take in a measurement. Returns the error's variance, or inf if the level was unknown.
 
@@ -183,8 +183,8 @@ def _correct(p: Predictor, error: float, doubt: float, gradient: bool) -> float:
     variance = max(yw * mw + yv * mv + (ml + noise.additive * md), 0.0) + (f.scale * noise.white + doubt)
     outlying = error * error > OUTLIER * variance
     f.outliers = f.outliers + 1 if outlying else 0
-    if f.adrift or f.outliers >= _LEVEL_JUMP:
-        unknown, f.adrift, f.level = f.adrift, False, f.level + error
+    if f.level_unknown or f.outliers >= _LEVEL_JUMP:
+        unknown, f.level_unknown, f.level = f.level_unknown, False, f.level + error
         f.pwl, f.pvl, f.pld, f.pll = f.pwl - mw, f.pvl - mv, f.pld - md, f.pll - 2.0 * ml + variance
         for i in range(count):
             sens[i, LEVEL] -= sens[i, PSI]

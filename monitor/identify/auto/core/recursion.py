@@ -12,7 +12,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from monitor.base.types import Flags, Floats, Ints
-from monitor.identify.auto.core.coordinates import Chart
+from monitor.identify.auto.core.coordinates import Parameterisation
 from monitor.identify.auto.core.matrices import absorb
 from monitor.identify.auto.core.records import Box
 from monitor.identify.compiled import subroutine
@@ -29,14 +29,14 @@ _LEAST_SHARE = 0.3  # of a disturbance's usual value; below it the logarithm goe
 class Design(NamedTuple):
     """What the unknowns are. It is fixed for a model."""
 
-    chart: Annotated[Box, Chart.dtype()]
+    form: Annotated[Box, Parameterisation.dtype()]
     terms: Ints  # a row for each slope; those of time come first
     directions: Floats  # a row for each slope: what it adds to each coordinate
     heights: Floats  # for each condition, how far its origin is above the zero of its tag
     longer: Floats  # for each unknown, its memory as a multiple of the gain's
     limits: Floats  # for each coordinate, its bounds, and the diagonal of R under which nothing is forgotten
     pace: Floats  # the change of the logarithm of the dominant time scale with each coordinate
-    playful: bool  # the last coordinate is the valve's play
+    has_backlash: bool  # the last coordinate is the valve's play
 
 
 class Solution(NamedTuple):
@@ -71,7 +71,9 @@ def forget(r: Floats, design: Design, forgetting: float) -> None:
         if design.longer[i] != longer:
             longer = design.longer[i]
             keep = forgetting ** (0.5 / longer)
-        if i >= design.limits.shape[1] or r[i, i] > design.limits[FLOOR, i]:  # the unseen must not wind up
+        if (
+            i >= design.limits.shape[1] or r[i, i] > design.limits[FLOOR, i]
+        ):  # the floor stops covariance wind-up
             for j in range(i, len(r) + 1):
                 r[i, j] *= keep
 

@@ -28,27 +28,31 @@ from monitor.identify.compiled import subroutine
 # In standard deviations of the input. A step between two levels is at least 2; a smaller change is the noise
 # of an input that is measured, such as a motor's current.
 LEAST_SWITCH = 0.5
-_COUNT, _MEAN, _VARIANCE, _CHANGE, HABITS = range(5)  # what is kept of the switches in each direction
+_COUNT, _MEAN, _VARIANCE, _CHANGE, SWITCH_STATISTICS = range(
+    5
+)  # what is kept of the switches in each direction
 _FEWEST, _OVER = 4.0, 200.0  # switches before the threshold is used, and over which it is taken
 _MOST_EXPLAINED = 0.9  # the threshold itself is known only so well
 
 
 @subroutine
-def earliness(habits: Floats, before: float, after: float, push: float) -> tuple[float, float]:
+def earliness(statistics: Floats, before: float, after: float, push: float) -> tuple[float, float]:
     """Take in the control error on both sides of a switch that will `push` it up or down.
 
     Returns f - 1/2, and the share of its variance that is explained.
     """
     way, middle = int(push > 0.0), 0.5 * (before + after)
-    count = habits[way, _COUNT] = min(habits[way, _COUNT] + 1.0, _OVER)
-    off = middle - habits[way, _MEAN]
-    habits[way, _MEAN] += off / count
-    habits[way, _VARIANCE] += (off * (middle - habits[way, _MEAN]) - habits[way, _VARIANCE]) / count
-    habits[way, _CHANGE] += (after - before - habits[way, _CHANGE]) / count
-    change = habits[way, _CHANGE]
+    count = statistics[way, _COUNT] = min(statistics[way, _COUNT] + 1.0, _OVER)
+    off = middle - statistics[way, _MEAN]
+    statistics[way, _MEAN] += off / count
+    statistics[way, _VARIANCE] += (
+        off * (middle - statistics[way, _MEAN]) - statistics[way, _VARIANCE]
+    ) / count
+    statistics[way, _CHANGE] += (after - before - statistics[way, _CHANGE]) / count
+    change = statistics[way, _CHANGE]
     if count < _FEWEST or not change * push < 0.0:  # a controller switches against the output's movement
         return 0.0, 0.0
-    explained = min(change * change / (12.0 * habits[way, _VARIANCE]), 1.0)
+    explained = min(change * change / (12.0 * statistics[way, _VARIANCE]), 1.0)
     return min(max(explained * off / change, -0.5), 0.5), min(explained, _MOST_EXPLAINED)
 
 

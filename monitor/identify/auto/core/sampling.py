@@ -2,10 +2,10 @@
 
 Time is counted in working samples. With x the input after the valve's play, the self-regulating model is
 
-    y = exp(-delay s) [direct + (gain - direct + zero s) / (1 + lag s + inertia s²)] x
+    y = exp(-delay s) [direct + (gain - direct + zero s) / (1 + lag s + a2 s²)] x
 
 and the integrating one is exp(-delay s) [direct + gain / (s (1 + lag s))] x. Two real time constants have
-`lag` as their sum and `inertia` as their product; a negative `lag` is a growing oscillation. An alternating
+`lag` as their sum and `a2` as their product; a negative `lag` is a growing oscillation. An alternating
 response, which no continuous lag gives, is w(k) = lag w(k-1) + (1 - lag) x(k-1-delay) with -1 < lag < 0.
 """
 
@@ -17,7 +17,7 @@ from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core.records import Record
 from monitor.identify.compiled import subroutine
 
-GAIN, LAG, INERTIA, DELAY, ZERO, DIRECT, PLAY, PLANT = range(8)  # parameters; those of disturbances follow
+GAIN, LAG, A2, DELAY, ZERO, DIRECT, PLAY, PLANT = range(8)  # parameters; those of disturbances follow
 # The state is the unit response w and its rate v. It moves by a 2 by 2 matrix and two taps of the input,
 # and the output weighs w, v and two taps.
 WW, WV, VW, VV, W_NEW, V_NEW, W_OLD, V_OLD, Y_W, Y_V, Y_NEW, Y_OLD, COEFFICIENTS = range(13)
@@ -66,7 +66,7 @@ def _equation(structure: Structure, theta: Floats) -> tuple[float, float, float]
     if structure.integrating:
         return 0.0, 1.0, max(theta[LAG], _INSTANT)
     if structure.order == 2:
-        return 1.0, theta[LAG], theta[INERTIA]
+        return 1.0, theta[LAG], theta[A2]
     lag = max(theta[LAG], 4.0 * _INSTANT)
     return 1.0, lag, _INSTANT * (lag - _INSTANT)
 

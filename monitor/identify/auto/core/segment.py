@@ -18,23 +18,25 @@ from monitor.identify.auto.core.coordinates import to_parameters
 from monitor.identify.auto.core.excitation import COUNTS
 from monitor.identify.auto.core.filter import ERROR, RING, VARIANCE, Filter, Predictor
 from monitor.identify.auto.core.likelihood import normal_equations
-from monitor.identify.auto.core.matrices import copy, factorise
+from monitor.identify.auto.core.matrices import copy
 from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.records import Box
 from monitor.identify.auto.core.recursion import HIGHEST, LOWEST, Design
 from monitor.identify.auto.core.sampling import DIRECT, GAIN, PLANT, PLAY, ZERO, linearise
-from monitor.identify.auto.core.slopes import NOTES, Room
+from monitor.identify.auto.core.slopes import NOTES, SearchSpace
 from monitor.identify.compiled import subroutine
+from monitor.identify.matrices import factorise
 
 WATCHED = 3  # coordinates, from the first, that are tested for a sudden change: gain, lag and dead time
 _NEAR = 0.05  # in a coordinate; the linearisation errs by about the square of this
 _FURTHEST = 0.7  # the most that it moves in one pass, which is a factor of two
 _MANY_OUTLIERS, _FEWEST_OUTLIERS = 0.1, 3  # a share and a count; they are then a misfit, and not spikes
+_SINGULAR = 1e-11  # a pivot under this share of its diagonal entry is rounding error
 _WILDEST = 100.0 * OUTLIER  # variances; an error counts for no more towards the size of that misfit
 
 
-class Work(NamedTuple):
-    """Room for the sums of one segment. `size` is the number of coordinates."""
+class Workspace(NamedTuple):
+    """Scratch arrays for the sums of one segment. `size` is the number of coordinates."""
 
     out: Floats  # see `predictor.run`
     weights: Floats
@@ -52,20 +54,20 @@ class Work(NamedTuple):
     point: Floats  # of linearisation
     equations: Floats  # size by size + 1: U and b of U (φ - expected) = b
     innovation: Floats  # size by 2 size + 1 + WATCHED
-    step: Floats  # three rows: the change of the estimate, its variance, and room
+    step: Floats  # three rows: the change of the estimate, its variance, and scratch
     scores: (
         Floats  # two rows: the slope of the log likelihood along each watched coordinate, and its variance
     )
     rows: Floats  # as `recursion.update` wants them
     square: Floats  # size by size
     wide: Floats  # size by the number of slopes
-    search: Room
+    search: SearchSpace
 
 
-def new_work(p: Predictor, design: Design, longest: int, conditions: int) -> Work:
-    """Room for segments of up to `longest` samples."""
+def new_workspace(p: Predictor, design: Design, longest: int, conditions: int) -> Workspace:
+    """Scratch arrays for segments of up to `longest` samples."""
     size, terms, room = len(p.free), len(design.terms), np.zeros
-    return Work(
+    return Workspace(
         out=room((fl.REGRESSORS + size, longest + 1)),
         weights=room(longest + 1),
         filter=Filter.box(),
@@ -87,12 +89,12 @@ def new_work(p: Predictor, design: Design, longest: int, conditions: int) -> Wor
         rows=room((size, size + terms + 1)),
         square=room((size, size)),
         wide=room((size, terms)),
-        search=Room(room((terms + 1, terms + 1)), room((NOTES, terms)), room(terms, bool)),
+        search=SearchSpace(room((terms + 1, terms + 1)), room((NOTES, terms)), room(terms, bool)),
     )
 
 
 @subroutine
-def wake(p: Predictor) -> None:
+def restart_gradient(p: Predictor) -> None:
     """Start the sensitivities after a rest, in which the level has taken up any error of the parameters."""
     f: Filter = p.filter[0]
     sens, table, slot = p.sensitivities, p.table, f.position & (RING - 1)
@@ -110,7 +112,7 @@ def wake(p: Predictor) -> None:
 
 
 @subroutine
-def save(p: Predictor, work: Work) -> None:
+def save(p: Predictor, work: Workspace) -> None:
     """Keep the predictor as it is at a segment's start."""
     work.filter[0] = p.filter[0]
     copy(p.ring, work.ring)
@@ -122,7 +124,7 @@ def save(p: Predictor, work: Work) -> None:
 
 
 @subroutine
-def restore(p: Predictor, work: Work) -> None:
+def restore(p: Predictor, work: Workspace) -> None:
     """Go back to the segment's start."""
     p.filter[0] = work.filter[0]
     copy(work.ring, p.ring)
@@ -134,7 +136,7 @@ def restore(p: Predictor, work: Work) -> None:
 
 
 @subroutine
-def relinearise(p: Predictor, design: Design, work: Work) -> None:
+def relinearise(p: Predictor, design: Design, work: Workspace) -> None:
     """Give the predictor the parameters at `work.point`.
 
     Its states move along their sensitivities, as if those had always been used.
@@ -143,7 +145,7 @@ def relinearise(p: Predictor, design: Design, work: Work) -> None:
     sens = p.sensitivities
     for i in range(len(p.free)):
         work.point[i] = min(max(work.point[i], design.limits[LOWEST, i]), design.limits[HIGHEST, i])
-    to_parameters(design.chart[0], p.free, work.point, work.theta, work.jacobian)
+    to_parameters(design.form[0], p.free, work.point, work.theta, work.jacobian)
     for i in range(len(p.free)):
         j = p.free[i]
         step, p.theta[j] = work.theta[j] - p.theta[j], work.theta[j]
@@ -174,7 +176,7 @@ def count_errors(out: Floats, marks: Ints, begin: int, end: int) -> tuple[int, f
 
 
 @subroutine
-def measure(work: Work, length: int) -> tuple[float, int]:
+def measure(work: Workspace, length: int) -> tuple[float, int]:
     """Form the segment's equations in the coordinates. Returns the misfit that they leave, and their rank."""
     equations, jacobian, size = work.equations, work.jacobian, len(work.point)
     misfit = normal_equations(work.out, length, work.weights, equations)
@@ -188,7 +190,7 @@ def measure(work: Work, length: int) -> tuple[float, int]:
         for i in range(size):
             for j in range(size + 1 - turn if jacobian[i, 1] else 0):
                 equations[int(jacobian[i, 2]), j] += jacobian[i, 1] * work.rows[i, j]
-    rank = factorise(equations, size + 1)
+    rank = factorise(equations, size + 1, _SINGULAR)
     for i in range(size):
         misfit -= equations[i, size] ** 2
         for j in range(i, size):
@@ -197,7 +199,7 @@ def measure(work: Work, length: int) -> tuple[float, int]:
 
 
 @subroutine
-def weigh(work: Work, variance: float) -> None:
+def weigh(work: Workspace, variance: float) -> None:
     """Fill `work.step` with the change that the segment makes to the prior, and the variance of that change.
 
     `work.scores` gets the tests for a change in one coordinate alone.
@@ -218,7 +220,7 @@ def weigh(work: Work, variance: float) -> None:
         table[i, 2 * size] = u[i, size]
         for j in range(watched):
             table[i, 2 * size + 1 + j] = u[i, j]
-    factorise(table, 2 * size + 1 + watched)
+    factorise(table, 2 * size + 1 + watched, _SINGULAR)
     for j in range(watched):
         work.scores[0, j] = work.scores[1, j] = 0.0
         for i in range(size):
@@ -232,7 +234,7 @@ def weigh(work: Work, variance: float) -> None:
 
 
 @subroutine
-def move_point(p: Predictor, design: Design, work: Work) -> bool:
+def move_point(p: Predictor, design: Design, work: Workspace) -> bool:
     """Move the point of linearisation to where the segment puts the plant, unless it is near enough."""
     away = 0.0
     for i in range(len(p.free)):

@@ -26,14 +26,14 @@ from monitor.identify.auto.core.recursion import (
     TIME,
     Solution,
 )
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 # Before any data: the log odds that a slope is not zero. A user names a disturbance because it may matter.
 _DISTURBANCE_ODDS, _INPUT_ODDS, _RARE_ODDS = math.log(1 / 5), math.log(1 / 20), math.log(1 / 100)
 # Where a condition stretches the lag, the short times follow it wholly or not at all, and seldom by the half
 # that is first assumed. Their own slope is then more likely than not.
 _FOLLOWING_ODDS = math.log(10)
-_LOYALTY = math.log(10)  # in favour of a slope in use, so that a marginal one does not come and go
+_HYSTERESIS = math.log(10)  # log odds in favour of a slope in use, so that it does not come and go
 # In the logarithm, from the middle of the conditions seen to their edge.
 _USUAL_EFFECT, _USUAL_BEND = 0.35, 0.1
 _LEAST_EFFECT = 0.01  # likewise; a smaller one is not worth its error, however sure it is
@@ -42,21 +42,23 @@ _OWN_SHARE = 0.25  # of the variation of the output's level, which the other con
 # and a level or play would only stand in for that. A slope is then held at zero by this much precision.
 MISFIT, _HELD_AT_ZERO = 3.0, 1e9
 _NEGLIGIBLE = math.log(1 / 200)  # the log odds of a rival set that adds nothing to the errors
-_DIAGONAL, _ODDS, _REACH, _SHIFT, NOTES = range(5)  # the rows of `Room.notes`
+_DIAGONAL, _ODDS, _REACH, _SHIFT, NOTES = range(5)  # the rows of `SearchSpace.notes`
 
 
-class Room(NamedTuple):
-    """Where the search is done."""
+class SearchSpace(NamedTuple):
+    """Scratch arrays for the search."""
 
     normal: Floats  # a row and a column more than there are slopes
-    notes: Floats  # for each slope: its precision alone, its log odds before the data, its reach, and room
+    notes: Floats  # for each slope: its precision alone, its log odds before the data, its reach; scratch
     taken: Flags
 
 
-@embedded
-def _equations(r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: Flags, room: Room) -> None:
+@subroutine
+def _equations(
+    r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: Flags, space: SearchSpace
+) -> None:
     """The slopes' normal equations with their priors, bordered as `sweep` wants them."""
-    normal, notes = room.normal, room.notes
+    normal, notes = space.normal, space.notes
     count, first = len(terms), len(r) - len(terms)
     drifts = 0
     while drifts < count and terms[drifts, CONDITION] == TIME:
@@ -68,7 +70,7 @@ def _equations(r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: 
                 total += r[k, first + i] * r[k, first + j]
             normal[i, j] = normal[j, i] = total / inflation
     for i in range(count):
-        room.taken[i], condition, bend = False, terms[i, CONDITION], terms[i, POWER] == 2
+        space.taken[i], condition, bend = False, terms[i, CONDITION], terms[i, POWER] == 2
         half = 0.5 * (c.highest[condition] - c.lowest[condition])
         notes[_REACH, i] = half * half if bend else half
         precision = (notes[_REACH, i] / (_USUAL_BEND if bend else _USUAL_EFFECT)) ** 2
@@ -82,7 +84,7 @@ def _equations(r: Floats, terms: Ints, c: Conditions, inflation: float, chosen: 
             if chosen[j] and terms[j, CONDITION] == condition and terms[j, ACTS_ON] in (ON_TIMES, ON_BOTH):
                 odds = _FOLLOWING_ODDS
         notes[_DIAGONAL, i] = normal[i, i]
-        notes[_ODDS, i] = odds + _LOYALTY * chosen[i] + 0.5 * math.log(precision + 1e-300)
+        notes[_ODDS, i] = odds + _HYSTERESIS * chosen[i] + 0.5 * math.log(precision + 1e-300)
 
 
 @subroutine
@@ -97,12 +99,12 @@ def _may_change(terms: Ints, taken: Flags, term: int, with_output: bool) -> bool
 
 
 @subroutine
-def _rival(room: Room, i: int, j: int) -> tuple[float, float, float]:
+def _rival(space: SearchSpace, i: int, j: int) -> tuple[float, float, float]:
     """The set that differs from the present one in the slopes i and j, or in one alone if i is j.
 
     Returns its log odds against the present one, and the solution of those rows of the swept equations.
     """
-    a, notes, last = room.normal, room.notes, len(room.taken)
+    a, notes, last = space.normal, space.notes, len(space.taken)
     if i == j:
         volume, of_i, of_j = a[i, i], a[i, last] / a[i, i], 0.0
     else:
@@ -111,45 +113,47 @@ def _rival(room: Room, i: int, j: int) -> tuple[float, float, float]:
         of_j = (a[i, i] * a[j, last] - a[i, j] * a[i, last]) / volume
     odds = 0.5 * (of_i * a[i, last] + of_j * a[j, last] - math.log(abs(volume)))
     for term, slope in ((i, of_i), (j, of_j)):
-        if not (room.taken[term] or abs(slope) * notes[_REACH, term] > _LEAST_EFFECT):
+        if not (space.taken[term] or abs(slope) * notes[_REACH, term] > _LEAST_EFFECT):
             return -math.inf, 0.0, 0.0
-        odds += -notes[_ODDS, term] if room.taken[term] else notes[_ODDS, term]
+        odds += -notes[_ODDS, term] if space.taken[term] else notes[_ODDS, term]
         if i == j:
             break
     return odds, of_i, of_j
 
 
 @subroutine
-def _toggle(room: Room, term: int) -> None:
+def _toggle(space: SearchSpace, term: int) -> None:
     """Take a slope in, or drop it."""
-    sweep(room.normal, term, room.taken[term])
-    room.taken[term] = not room.taken[term]
+    sweep(space.normal, term, space.taken[term])
+    space.taken[term] = not space.taken[term]
 
 
-@embedded
-def _note_rival(room: Room, i: int, j: int, of_i: float, of_j: float, odds: float, spread: Floats) -> None:
+@inlined
+def _note_rival(
+    space: SearchSpace, i: int, j: int, of_i: float, of_j: float, odds: float, spread: Floats
+) -> None:
     """Add the square of the difference that a rival set makes to the slopes, times its odds."""
-    a, shift, count = room.normal, room.notes[_SHIFT], len(room.taken)
+    a, shift, count = space.normal, space.notes[_SHIFT], len(space.taken)
     for term in range(count):
-        shift[term] = -(a[term, i] * of_i + a[term, j] * of_j) if room.taken[term] else 0.0
-    shift[j] += 0.0 if room.taken[j] else of_j
-    shift[i] += 0.0 if room.taken[i] else of_i
+        shift[term] = -(a[term, i] * of_i + a[term, j] * of_j) if space.taken[term] else 0.0
+    shift[j] += 0.0 if space.taken[j] else of_j
+    shift[i] += 0.0 if space.taken[i] else of_i
     for row in range(count):
         for column in range(count if shift[row] else 0):
             spread[row, column] += odds * shift[row] * shift[column]
 
 
-@embedded
-def _search(terms: Ints, room: Room, solution: Solution, with_output: bool) -> None:
+@subroutine
+def _search(terms: Ints, space: SearchSpace, solution: Solution, with_output: bool) -> None:
     """Go from the slopes in use to a set that no rival beats, and estimate them. Then open all the others.
 
     Two at a time, since slopes often act together and neither shows alone. A valve's curve, for one, is
     hidden by the feed that moves the valve. The rivals that remain add to the errors.
     """
-    count, normal, taken, spread = len(terms), room.normal, room.taken, solution.slope_covariance
+    count, normal, taken, spread = len(terms), space.normal, space.taken, solution.slope_covariance
     for term in range(count):
         if solution.chosen[term] and _may_change(terms, taken, term, with_output):
-            _toggle(room, term)
+            _toggle(space, term)
     total = 1.0
     for _ in range(2 * count):
         best, one, other, total = 0.0, -1, -1, 1.0
@@ -159,32 +163,34 @@ def _search(terms: Ints, room: Room, solution: Solution, with_output: bool) -> N
         for i in range(count):
             for j in range(i + 1 if _may_change(terms, taken, i, with_output) else 0):
                 if _may_change(terms, taken, j, with_output) and not (terms[i, POWER] == 2 and j == i - 1):
-                    odds, of_i, of_j = _rival(room, i, j)
+                    odds, of_i, of_j = _rival(space, i, j)
                     if odds > best:
                         best, one, other = odds, i, j
                     elif odds > _NEGLIGIBLE and one < 0:
                         total += math.exp(odds)
-                        _note_rival(room, i, j, of_i, of_j, math.exp(odds), spread)
+                        _note_rival(space, i, j, of_i, of_j, math.exp(odds), spread)
         if one < 0:
             break
-        _toggle(room, one)
+        _toggle(space, one)
         if other != one:
-            _toggle(room, other)
+            _toggle(space, other)
     for i in range(count):
         solution.slopes[i] = normal[i, count] if taken[i] else 0.0
         for j in range(count):
             spread[i, j] = spread[i, j] / total - (normal[i, j] if taken[i] and taken[j] else 0.0)
     for term in range(count):
-        room.notes[_SHIFT, term] = taken[term]
+        space.notes[_SHIFT, term] = taken[term]
         if not taken[term] and _may_change(terms, taken, term, False):
-            _toggle(room, term)
+            _toggle(space, term)
     for i in range(count):
         for j in range(count):
             solution.open_covariance[i, j] = -normal[i, j] if taken[i] and taken[j] else 0.0
 
 
-@embedded
-def choose(r: Floats, terms: Ints, c: Conditions, inflation: float, solution: Solution, room: Room) -> None:
+@inlined
+def choose(
+    r: Floats, terms: Ints, c: Conditions, inflation: float, solution: Solution, space: SearchSpace
+) -> None:
     """Choose and estimate the slopes.
 
     The output's level is admitted only if it tells something that the input and the disturbances together
@@ -192,15 +198,17 @@ def choose(r: Floats, terms: Ints, c: Conditions, inflation: float, solution: So
     """
     with_output = False
     for _ in range(2):
-        _equations(r, terms, c, inflation, solution.chosen, room)
-        _search(terms, room, solution, with_output)
+        _equations(r, terms, c, inflation, solution.chosen, space)
+        _search(terms, space, solution, with_output)
         if with_output:
             break
         for term in range(len(terms)):
-            own = solution.chosen[term] or room.normal[term, term] > _OWN_SHARE * room.notes[_DIAGONAL, term]
+            own = (
+                solution.chosen[term] or space.normal[term, term] > _OWN_SHARE * space.notes[_DIAGONAL, term]
+            )
             if terms[term, CONDITION] == OUTPUT_LEVEL and own:
-                with_output |= _rival(room, term, term)[0] > 0.0
+                with_output |= _rival(space, term, term)[0] > 0.0
         if not with_output:
             break
     for term in range(len(terms)):
-        solution.chosen[term] = room.notes[_SHIFT, term] > 0.0
+        solution.chosen[term] = space.notes[_SHIFT, term] > 0.0

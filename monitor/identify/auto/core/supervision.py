@@ -11,7 +11,7 @@ from monitor.identify.auto.core.filter import ERROR, VARIANCE
 from monitor.identify.auto.core.predictor import OUTLIER
 from monitor.identify.auto.core.records import Record
 from monitor.identify.auto.core.series import OUTPUT, Series
-from monitor.identify.compiled import embedded, subroutine
+from monitor.identify.compiled import inlined, subroutine
 
 CODES = ("ok", "uncertain", "poor_fit", "unstable", "quiet", "no_excitation", "saturated")
 OK, UNCERTAIN, POOR_FIT, UNSTABLE, QUIET, NO_EXCITATION, SATURATED = range(len(CODES))
@@ -25,7 +25,7 @@ _SLACK, _ALARM, _LARGEST_SCORE = 1.5, 4.5, 4.0
 _WILD_SHARE = 0.1  # of the moves; if more are wild, the model lacks something, such as a stop
 # Where this share of so many moves go unanswered, the rest are partly so too: the plant runs only on and off.
 OFTEN_UNANSWERED, _UNANSWERED_OVER = 0.12, 30.0
-_SUDDEN = 8.0  # moves; a disagreement that lasts longer with no new model is scatter after all
+_SUDDEN = 8.0  # moves; if an alarm lasts longer with no new model, its scores count as scatter
 
 _NOISE_OVER = 200.0  # samples over which the size of the errors is taken
 _LEAST_SCALE, _MOST_SCALE, _SCALE_STEP = 0.25, 1e12, 4.0  # of the noise variance; and its most in one segment
@@ -48,12 +48,12 @@ class Scatter(Record):
 
     gain_inflation: float  # the variance of their gains, over what their own errors expect
     time_inflation: float
-    votes: float  # behind those two
-    doubted: bool  # the plant seems to have changed suddenly
-    doubted_for: float  # moves
+    votes: float  # the weight of the segments behind those two
+    alarmed: bool  # the CUSUM test has seen a sudden change
+    alarmed_for: float  # moves
 
 
-class Fit(Record):
+class Residuals(Record):
     """How the prediction errors compare with those at commissioning, whose variance counts as 1."""
 
     noise: float  # that variance, in the scaled output
@@ -61,10 +61,10 @@ class Fit(Record):
     quiet_scale: float  # at rest
     missed: float  # the errors' energy in recent responses
     answered: float  # and that of the responses
-    trouble: float  # moves since the estimate was last reliable
+    unreliable: float  # moves since the estimate was last reliable
     unanswered: float  # the share of recent moves that got next to no answer
-    disbelief: float  # moves that were too wild to learn from, beyond the usual share
-    tolerance: float  # so many of either are borne before the model is reviewed
+    rejected: float  # moves that lost weight as outliers, beyond the share that chance gives
+    tolerance: float  # the model is reviewed when `unreliable` or `rejected` exceeds this
     usual_pace: float  # the coordinate of the lag at commissioning
 
 
@@ -90,7 +90,7 @@ def inflation(s: Scatter) -> float:
 @subroutine
 def note_scatter(s: Scatter, gain_square: float, time_square: float, size: float) -> None:
     """Take in a segment's squared differences from its prediction, in variances before any inflation."""
-    if s.doubted and s.doubted_for < _SUDDEN:
+    if s.alarmed and s.alarmed_for < _SUDDEN:
         return
     vote = min(size / _FULL_VOTE, 1.0)
     s.votes = min(s.votes + vote, _SCATTER_OVER)
@@ -115,28 +115,28 @@ def note_change(s: Scatter, sums: Floats, scores: Floats, size: float, unanswere
             total = sums[i, way] + ((-score if way else score) - _SLACK) * math.sqrt(vote)
             sums[i, way] = min(max(total, 0.0), 2.0 * _ALARM)
             highest = max(highest, sums[i, way])
-        if not (unanswered or (s.doubted and s.doubted_for < _SUDDEN)):
+        if not (unanswered or (s.alarmed and s.alarmed_for < _SUDDEN)):
             sums[i, 2] += (score * score * usual - sums[i, 2]) * vote / _SCATTER_OVER
-    s.doubted = highest > (0.0 if s.doubted else _ALARM)
-    s.doubted_for = s.doubted_for + vote if s.doubted else 0.0
+    s.alarmed = highest > (0.0 if s.alarmed else _ALARM)
+    s.alarmed_for = s.alarmed_for + vote if s.alarmed else 0.0
     return wildest
 
 
 @subroutine
-def note_belief(fit: Fit, belief: float, unanswered: bool, size: float) -> None:
+def note_rejection(fit: Residuals, robust_weight: float, unanswered: bool, size: float) -> None:
     """Count a segment that lost weight, less the few that chance gives."""
     fit.unanswered += (unanswered - fit.unanswered) * size / _UNANSWERED_OVER
-    fit.disbelief = max(fit.disbelief + size * ((belief < 1.0) - _WILD_SHARE), 0.0)
+    fit.rejected = max(fit.rejected + size * ((robust_weight < 1.0) - _WILD_SHARE), 0.0)
 
 
 @subroutine
-def noise_scale(fit: Fit) -> float:
+def noise_scale(fit: Residuals) -> float:
     """What the noise model's variances are multiplied by."""
     return min(max(max(fit.busy_scale, fit.quiet_scale), _LEAST_SCALE), _MOST_SCALE)
 
 
 @subroutine
-def note_response(fit: Fit, scale: float, count: float, energy: float) -> None:
+def note_response(fit: Residuals, scale: float, count: float, energy: float) -> None:
     """Take in `count` errors of a response with this `energy`, whose variance was `scale`."""
     rate = count / (count + _NOISE_OVER)
     scale = min(scale, _SCALE_STEP * noise_scale(fit))
@@ -146,7 +146,7 @@ def note_response(fit: Fit, scale: float, count: float, energy: float) -> None:
 
 
 @subroutine
-def note_rest(fit: Fit, out: Floats, length: int, scale: float) -> None:
+def note_rest(fit: Residuals, out: Floats, length: int, scale: float) -> None:
     """Take in the errors of a segment at rest, filtered with the noise at this `scale`."""
     total = count = 0.0
     for k in range(length):
@@ -156,7 +156,7 @@ def note_rest(fit: Fit, out: Floats, length: int, scale: float) -> None:
 
 
 @subroutine
-def fits_poorly(fit: Fit) -> bool:
+def fits_poorly(fit: Residuals) -> bool:
     """Whether responses are missed by far more than the noise explains, and by enough to matter."""
     return (
         fit.busy_scale > _MISFIT * max(min(fit.quiet_scale, _MISFIT), 1.0)
@@ -164,7 +164,7 @@ def fits_poorly(fit: Fit) -> bool:
     )
 
 
-@embedded
+@inlined
 def _close_window(g: Growth, noise: float) -> None:
     """Errors that set record after record, while the output swings wider than ever, are a growing response.
 

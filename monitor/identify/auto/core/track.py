@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core import excitation, memory, recursion, supervision
-from monitor.identify.auto.core.coordinates import Chart, to_parameters
+from monitor.identify.auto.core.coordinates import Parameterisation, to_parameters
 from monitor.identify.auto.core.excitation import ACTIVE, CONTROLLED, UNCONFIRMED, WILD
 from monitor.identify.auto.core.filter import Filter
 from monitor.identify.auto.core.learning import Tracking, learn
 from monitor.identify.auto.core.memory import Memory
 from monitor.identify.auto.core.predictor import run
 from monitor.identify.auto.core.recursion import DISTURBANCES, INPUT_LEVEL
-from monitor.identify.auto.core.sampling import INERTIA, LAG, PLANT
-from monitor.identify.auto.core.segment import Work
+from monitor.identify.auto.core.sampling import A2, LAG, PLANT
+from monitor.identify.auto.core.segment import Workspace
 from monitor.identify.auto.core.series import INPUT, Series
-from monitor.identify.auto.core.supervision import GAIN_ERROR, NOISIER, OK, Fit, Scatter
-from monitor.identify.compiled import embedded, main_loop, subroutine
+from monitor.identify.auto.core.supervision import GAIN_ERROR, NOISIER, OK, Residuals, Scatter
+from monitor.identify.compiled import inlined, main_loop, subroutine
 
 # A snapshot holds two plants, as it is now and at the reference conditions, and then the rest.
-# Each plant is its parameters, their variances, and the correlation of `lag` with `inertia`.
+# Each plant is its parameters, their variances, and the correlation of `lag` with `a2`.
 CROSS, A_PLANT = 2 * PLANT, 2 * PLANT + 1
 CODE, NOISE, MEAN_POSITION, MEAN_INPUT, CLOCK, SNAPSHOT = range(2 * A_PLANT, 2 * A_PLANT + 6)
 
 _OUTGROWN = math.log(4.0)  # a lag this many times longer or shorter no longer suits the sampling and the span
-_WILD_SAMPLES = 20.0  # are as much trouble as one move with no reliable estimate
+_WILD_SAMPLES = 20.0  # count towards a review as one move with no reliable estimate does
 _TAKEN_UP = 3.0  # time constants of the filter's level, after which it holds any error of the gain
 _RUNAWAY = 1e30  # a filter whose states have passed this starts again
 
@@ -38,7 +38,7 @@ class Schedule(NamedTuple):
     ends: Ints  # which are all that there are up to this position
 
 
-@embedded
+@inlined
 def _excused(t: Tracking, corrected: float) -> float:
     """The gain at the reference in an open loop, whose levels may excuse a change but not make one.
 
@@ -56,15 +56,15 @@ def _excused(t: Tracking, corrected: float) -> float:
     return float(min(max(c.anchor[0], min(corrected, uncorrected)), max(corrected, uncorrected)))
 
 
-@embedded
-def _describe(t: Tracking, work: Work, plant: Floats, at_reference: bool) -> None:
+@inlined
+def _describe(t: Tracking, work: Workspace, plant: Floats, at_reference: bool) -> None:
     """Write the plant at `work.conditions`."""
     scatter: Scatter = t.scatter[0]
     free, jacobian, covariance = t.predictor.free, work.jacobian, work.prior
     recursion.at_conditions(t.design, t.solution, work.conditions, work.point)
     if at_reference and not t.progress[0].feedback:
         work.point[0] = _excused(t, work.point[0])
-    share = memory.steadying(t.memory[0])
+    share = memory.variance_share(t.memory[0])
     of_gain, of_times = (
         math.sqrt(max(scatter.gain_inflation, 1.0)),
         math.sqrt(max(scatter.time_inflation, 1.0)),
@@ -78,15 +78,15 @@ def _describe(t: Tracking, work: Work, plant: Floats, at_reference: bool) -> Non
     recursion.add_slope_errors(
         t.design, t.solution, t.solution.slope_covariance, work.conditions, covariance, work.wide
     )
-    to_parameters(t.design.chart[0], free, work.point, work.theta, jacobian)
+    to_parameters(t.design.form[0], free, work.point, work.theta, jacobian)
     for j in range(PLANT):
         plant[j], plant[PLANT + j] = work.theta[j], 0.0
     plant[CROSS] = 0.0
     for i in range(len(free)):
         if free[i] < PLANT:
             plant[PLANT + free[i]] = _covariance_of(jacobian, covariance, i, i)
-        if free[i] == INERTIA:
-            both = plant[PLANT + LAG] * plant[PLANT + INERTIA]
+        if free[i] == A2:
+            both = plant[PLANT + LAG] * plant[PLANT + A2]
             plant[CROSS] = min(max(_covariance_of(jacobian, covariance, 1, i) / math.sqrt(both), -1.0), 1.0)
 
 
@@ -100,20 +100,20 @@ def _covariance_of(jacobian: Floats, covariance: Floats, a: int, b: int) -> floa
 
 
 @subroutine
-def _fitness(t: Tracking) -> int:
-    """The status that the estimate has earned, apart from its standard errors."""
+def _status(t: Tracking) -> int:
+    """The estimate's status, before its standard errors are looked at."""
     if t.growth[0].unstable:
         return supervision.UNSTABLE
     if t.fit[0].unanswered > supervision.OFTEN_UNANSWERED:
         return supervision.UNCERTAIN
     if supervision.fits_poorly(t.fit[0]):
         return supervision.POOR_FIT
-    doubted = t.scatter[0].doubted or supervision.noise_scale(t.fit[0]) > NOISIER
-    return supervision.UNCERTAIN if doubted else OK
+    alarmed = t.scatter[0].alarmed or supervision.noise_scale(t.fit[0]) > NOISIER
+    return supervision.UNCERTAIN if alarmed else OK
 
 
-@embedded
-def _snapshot(t: Tracking, work: Work, latest: Floats, stale: bool, row: Floats) -> None:
+@subroutine
+def _snapshot(t: Tracking, work: Workspace, latest: Floats, stale: bool, row: Floats) -> None:
     """Write the present estimate. `latest` keeps it from row to row, and is worked out again if `stale`."""
     m: Memory = t.memory[0]
     for turn in range(2):
@@ -125,7 +125,7 @@ def _snapshot(t: Tracking, work: Work, latest: Floats, stale: bool, row: Floats)
             _describe(t, work, latest[turn * A_PLANT :], turn > 0)
     for entry in range(2 * A_PLANT):
         row[entry] = latest[entry]
-    code, marks = _fitness(t), t.excitation.movement[0].mark
+    code, marks = _status(t), t.excitation.movement[0].mark
     if code != supervision.UNSTABLE and m.idle > memory.patience(m, t.predictor.structure[0].span):
         code = supervision.NO_EXCITATION if marks & CONTROLLED else supervision.QUIET
     row[CODE] = supervision.SATURATED if marks & excitation.SATURATED else code
@@ -136,16 +136,16 @@ def _snapshot(t: Tracking, work: Work, latest: Floats, stale: bool, row: Floats)
     row[MEAN_POSITION], row[CLOCK] = m.mean_position, m.clock
 
 
-@embedded
-def _rest(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end: int) -> None:
+@inlined
+def _rest(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int, end: int) -> None:
     """Filter a segment that teaches nothing, and note the disturbances, within those seen before."""
     p, c = t.predictor, t.conditions
     f: Filter = p.filter[0]
     f.scale = supervision.noise_scale(t.fit[0])
     # The sensitivities are dropped once the level has taken up the error, which an integrator's never does.
     lingers = t.memory[0].idle * f.pll < _TAKEN_UP * f.scale * p.noise[0].white
-    t.progress[0].sensing = p.structure[0].integrating or (t.progress[0].sensing and lingers)
-    run(p, series, begin, end, work.out, t.progress[0].sensing)
+    t.progress[0].has_gradient = p.structure[0].integrating or (t.progress[0].has_gradient and lingers)
+    run(p, series, begin, end, work.out, t.progress[0].has_gradient)
     excitation.confirm(t.excitation, series, marks, begin, end, work.out)
     supervision.note_rest(t.fit[0], work.out, end - begin, f.scale)
     for condition in range(DISTURBANCES, 0 if marks[end - 1] & WILD else len(c.latest)):
@@ -156,16 +156,16 @@ def _rest(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end:
 
 
 @subroutine
-def has_outgrown(chart: Chart, phi: Floats, fit: Fit) -> bool:
+def has_outgrown(form: Parameterisation, phi: Floats, fit: Residuals) -> bool:
     """Whether the lag has moved too far from the one that the model was commissioned for."""
-    return bool(chart.timed and abs(phi[1] - fit.usual_pace) > _OUTGROWN)
+    return bool(form.timed and abs(phi[1] - fit.usual_pace) > _OUTGROWN)
 
 
-@embedded
-def _take(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end: int) -> bool:
+@inlined
+def _take(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int, end: int) -> bool:
     """Take in a segment. Returns whether the estimate has changed."""
     m: Memory = t.memory[0]
-    fit: Fit = t.fit[0]
+    fit: Residuals = t.fit[0]
     f: Filter = t.predictor.filter[0]
     span, active, size = t.predictor.structure[0].span, marks[begin] & ACTIVE, 0.0
     patience = memory.patience(m, span)
@@ -179,26 +179,27 @@ def _take(t: Tracking, work: Work, series: Series, marks: Ints, begin: int, end:
     if not abs(f.w) + abs(f.level) + f.pww < _RUNAWAY:
         f.position -= 1 << 40
     if size:
-        outgrown = has_outgrown(t.design.chart[0], t.solution.phi, fit)
+        outgrown = has_outgrown(t.design.form[0], t.solution.phi, fit)
         precise = (
-            t.solution.covariance[0, 0] * memory.steadying(m) * t.scatter[0].gain_inflation < GAIN_ERROR**2
+            t.solution.covariance[0, 0] * memory.variance_share(m) * t.scatter[0].gain_inflation
+            < GAIN_ERROR**2
         )
-        fit.trouble = 0.0 if _fitness(t) == OK and precise and not outgrown else fit.trouble + size
+        fit.unreliable = 0.0 if _status(t) == OK and precise and not outgrown else fit.unreliable + size
     elif m.idle > patience and active and marks[begin] & UNCONFIRMED:
-        fit.trouble += (end - begin) / patience  # a model far from the plant takes every move for feedback
+        fit.unreliable += (end - begin) / patience  # a model far from the plant takes every move for feedback
     if t.excitation.movement[0].stopped:  # a stop hides the moves beyond it, and may have been mended since
-        fit.disbelief += (end - begin) / patience
+        fit.rejected += (end - begin) / patience
     for k in range(begin, end):
-        fit.trouble += (marks[k] & WILD != 0) / _WILD_SAMPLES
+        fit.unreliable += (marks[k] & WILD != 0) / _WILD_SAMPLES
     return bool(active)
 
 
 @subroutine
-def needs_review(scatter: Scatter, fit: Fit) -> bool:
+def needs_review(scatter: Scatter, fit: Residuals) -> bool:
     """Whether the model should be fitted afresh to the data that follows."""
     return (
-        scatter.doubted
-        or max(fit.trouble, fit.disbelief) > fit.tolerance
+        scatter.alarmed
+        or max(fit.unreliable, fit.rejected) > fit.tolerance
         or supervision.noise_scale(fit) > NOISIER
     )
 
@@ -206,7 +207,7 @@ def needs_review(scatter: Scatter, fit: Fit) -> bool:
 @main_loop
 def track(
     t: Tracking,
-    work: Work,
+    work: Workspace,
     series: Series,
     marks: Ints,
     marked: int,
@@ -217,22 +218,8 @@ def track(
     """Take in scaled samples, of which the first `marked` are a segment left open by the last call.
 
     If `alert`, stops as soon as the model needs a review. Returns where the open segment begins, the samples
-    taken in, and the snapshots made; the last row of `rows` is used as room.
+    taken in, and the snapshots made; the last row of `rows` is scratch.
     """
-    return _track(t, work, series, marks, marked, schedule, rows, alert)  # which gets the tuples by address
-
-
-@subroutine
-def _track(
-    t: Tracking,
-    work: Work,
-    series: Series,
-    marks: Ints,
-    marked: int,
-    schedule: Schedule,
-    rows: Floats,
-    alert: bool,
-) -> tuple[int, int, int]:
     begin, row, stale = 0, 0, True
     while True:
         limit = schedule.cuts[row] if row < len(schedule.cuts) else len(series.at)

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.identify.auto.core.records import Record
 from monitor.identify.auto.core.series import INPUT, Series
-from monitor.identify.compiled import embedded
+from monitor.identify.compiled import inlined
 
 WORKING, SHUT_DOWN, AT_STOP = range(3)
 PARKED_AFTER = 16  # samples at one exact value; an ordinary response seldom stays at a stop so long
@@ -56,7 +56,7 @@ def new_habits() -> dict[str, float]:
     }
 
 
-@embedded
+@inlined
 def _learn(h: Habits, level: float, parking: bool) -> None:
     width = h.highest - h.lowest
     rate = 1.0 / min(h.changes + 1.0, _HABIT_OVER)
@@ -73,7 +73,7 @@ def _learn(h: Habits, level: float, parking: bool) -> None:
         h.mean += rate * (level - h.mean)
 
 
-@embedded
+@inlined
 def parked(h: Habits, level: float) -> int:
     """Take in the next value of the input, and say what the actuator is doing.
 

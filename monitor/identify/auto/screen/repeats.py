@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from monitor.identify.auto.core.records import Record
-from monitor.identify.compiled import embedded
+from monitor.identify.compiled import inlined
 
 MEASURED, HELD, STALE, FROZEN = range(4)
 """A value of its own; one that the export held; one repeated too long to believe; and in spite of moves."""
@@ -35,7 +35,7 @@ def new_repeats() -> dict[str, float]:
     return {"output": math.nan, "on_steps": 2 * _ON_STEPS, "repeat_share": 0.5, "moved_at": math.inf}
 
 
-@embedded
+@inlined
 def judge(r: Repeats, output: float, moved: bool) -> int:
     """Take in the next output, and whether the input has just moved."""
     if not r.run:
