@@ -20,8 +20,8 @@ SERVERS = {
 }
 
 # A test is slow if it kills or signals processes, drives a browser, or needs a database or OPC UA server.
-SLOW_FIXTURES = {"nursery", "plant_ua", "relay", "browser"}
-SLOW_PARAMETERS = {*SERVERS, "opcua"}
+SLOW_FIXTURES = {"nursery", "plant_ua", "influx", "postfix", "relay", "browser"}
+SLOW_PARAMETERS = {*SERVERS, "opcua", "influxdb"}
 SLOW_FILES = ("tests/runtime/scan/test_parallel.py", "tests/runtime/service/test_run.py")
 # These need little of the compiled loops. They go in the middle, where the second worker begins, so that it
 # does not compile what the first is compiling.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import logging
+import re
 from collections.abc import Iterable
 
 
@@ -32,6 +33,11 @@ def explained(error: BaseException) -> str:
     if isinstance(error, MonitorError):
         return str(error)
     logging.getLogger(__name__).debug("Unexpected failure", exc_info=error)
+    if isinstance(error, ImportError | OSError) and re.search(r"DLL load failed|llvmlite\.dll", str(error)):
+        return (
+            "A library could not be loaded, most likely for want of the Microsoft Visual C++ runtime. "
+            f"Install it from https://aka.ms/vs/17/release/vc_redist.x64.exe. ({str(error).splitlines()[0]})"
+        )
     return f"An unexpected fault ({type(error).__name__}: {error}). `monitor --debug COMMAND` shows where."
 
 

@@ -89,7 +89,7 @@ def main() -> None:
             stream.reconfigure(errors="monitor")
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     try:
-        app(prog_name="monitor")
+        app(prog_name="monitor", windows_expand_args=False)  # a pattern is the product's to match
     except SystemExit as end:
         if end.code == _INTERRUPTED:
             tell("Interrupted. What was finished is kept; give the command again to go on.")

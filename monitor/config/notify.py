@@ -10,13 +10,14 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.base.errors import UsageError
-from monitor.base.units import Duration
+from monitor.base.units import Delay, Duration
 from monitor.config.base import LocalPath, Table, secret
 from monitor.config.oauth import OAuth
 
 WebhookFormat = Literal["json", "teams", "slack", "google_chat"]
 
 _MAILBOX = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w-]+(\.[\w-]+)*", re.ASCII)
+_PATIENCE = 150.0  # seconds. Limits on rate mostly count by the minute, and this outlasts two
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
 
@@ -76,6 +77,8 @@ class Email(Table):
     ehlo_name: Annotated[str, AfterValidator(_host_name)] | None = None
     ca_file: LocalPath | None = None
     timeout: Duration = 30.0
+    per_minute: float | None = Field(None, ge=1)
+    patience: Delay = _PATIENCE
 
     @model_validator(mode="after")
     def _safe_login(self) -> Self:
@@ -122,6 +125,8 @@ class Webhook(Endpoint):
 
     format: WebhookFormat = "json"
     token_env: str | None = None
+    per_minute: float | None = Field(None, ge=1)
+    patience: Delay = _PATIENCE
 
 
 class Heartbeat(Endpoint):

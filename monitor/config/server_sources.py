@@ -1,4 +1,4 @@
-"""The settings of the sources that are servers: SQL, Ignition, OPC UA and PI Web API."""
+"""The settings of the sources that are servers: SQL, Ignition, OPC UA, PI Web API and InfluxDB."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from monitor.base.quality import Convention
 from monitor.base.units import Delay, Duration
 from monitor.config.base import LocalPath, Table, ZoneName, folder_of
 from monitor.config.oauth import OAuth
+from monitor.config.web import is_loopback
 
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[
@@ -191,6 +192,7 @@ class PiWebApiSettings(LoginSettings):
     server: Name | None = None
     kerberos: bool = False
     kerberos_host: Name | None = None
+    kerberos_delegate: bool = False
     oauth: OAuth | None = None
     token_env: Name | None = None
     ca_file: LocalPath | None = None
@@ -207,8 +209,46 @@ class PiWebApiSettings(LoginSettings):
         logins = [f"`{key}`" for key in (by_name, "oauth", "token_env") if getattr(self, key)]
         if len(logins) > 1:
             raise ValueError(f"log in with {logins[0]} or with {logins[1]}, not both.")
-        if self.kerberos_host and not self.kerberos:
-            raise ValueError("`kerberos_host` is used only with kerberos = true. Add that.")
+        for key in ("kerberos_host", "kerberos_delegate"):
+            if getattr(self, key) and not self.kerberos:
+                raise ValueError(f"`{key}` is used only with kerberos = true. Add that.")
         if logins and urlsplit(self.url).scheme == "http":
             raise ValueError("a login would cross the network unencrypted. Use an https:// URL.")
+        return self
+
+
+class InfluxDbSettings(LoginSettings):
+    """An InfluxDB server of version 1, 2 or 3."""
+
+    type: Literal["influxdb"] = "influxdb"
+    url: str
+    database: Name  # in version 2, the bucket
+    retention_policy: Name | None = None
+    token_env: Name | None = None
+    allow_plain_password: bool = False
+    quality_key: Name | None = None
+    quality: Convention | None = None
+    ca_file: LocalPath | None = None
+    page_size: int = Field(50_000, ge=2)
+
+    @field_validator("url")
+    @classmethod
+    def _url(cls, text: str) -> str:
+        return _server_url(text, ("https", "http"), "https://influx.example.com:8086").rstrip("/")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.username and self.token_env:
+            raise ValueError("log in with `username` or with `token_env`, not both.")
+        if (self.quality is None) != (self.quality_key is None):
+            raise ValueError(
+                "`quality_key` and `quality` go together: systems differ on which codes are good."
+            )
+        parts = urlsplit(self.url)
+        exposed = parts.scheme == "http" and not is_loopback(str(parts.hostname))
+        if exposed and (self.username or self.token_env) and not self.allow_plain_password:
+            raise ValueError(
+                "a login would cross the network unencrypted. Use an https:// URL, or else set "
+                "allow_plain_password = true."
+            )
         return self

@@ -17,11 +17,17 @@ from monitor.config.cron import Schedule
 from monitor.config.file_source import FileSettings
 from monitor.config.notify import Addresses, Email, Heartbeat, Webhook
 from monitor.config.results_database import DatabaseUrl
-from monitor.config.server_sources import IgnitionSettings, OpcUaSettings, PiWebApiSettings, SqlSettings
+from monitor.config.server_sources import (
+    IgnitionSettings,
+    InfluxDbSettings,
+    OpcUaSettings,
+    PiWebApiSettings,
+    SqlSettings,
+)
 from monitor.config.web import Web
 
 SourceSettings = Annotated[
-    FileSettings | SqlSettings | IgnitionSettings | OpcUaSettings | PiWebApiSettings,
+    FileSettings | SqlSettings | IgnitionSettings | OpcUaSettings | PiWebApiSettings | InfluxDbSettings,
     Field(discriminator="type"),
 ]
 

@@ -18,12 +18,17 @@ from monitor.config.server_sources import PiWebApiSettings
 from monitor.historian.base import Events
 from monitor.historian.servers.events import from_cells
 from monitor.historian.servers.pi_session import RefusedError, Session
+from monitor.historian.servers.retry import PassingError
 from monitor.historian.servers.source import EARLIEST, ServerSource, latest, matching, page_through
 
 _TICK = 100  # ns; the resolution of a time string
 _ROUNDING = 100_000  # ns; the archive's own times are coarser than the strings that show them
 _NAMES_A_PAGE = 1000
 _FIELDS = "Items.Timestamp;Items.Value;Items.Good;Items.Questionable;Items.Errors;WebException"
+# A failure of the request itself. `I/O Timeout` and `Scan Timeout` are states that an interface recorded.
+_NO_ANSWER = re.compile(
+    r"(?i)(?<!I/O )(?<!Scan )\btimed?[ -]?out\b|PINET|\bRPC\b|connection|unable to connect"
+)
 _SEVENTH_DIGIT = re.compile(r"\.\d{6}(\d)")
 
 
@@ -139,9 +144,11 @@ class PiWebApiSource(ServerSource):
 
     def _recorded(self, tag: str, start: int, end: int, boundary: str, count: int) -> Events:
         span = {"startTime": _time_string(start), "endTime": _time_string(end), "boundaryType": boundary}
-        items = self._items(
-            f"streams/{self._web_ids[tag]}/recorded", **span, maxCount=count, selectedFields=_FIELDS
+        path, asked = (
+            f"streams/{self._web_ids[tag]}/recorded",
+            {**span, "maxCount": count, "selectedFields": _FIELDS},
         )
+        items = self._retry(lambda: self._unbroken(tag, self._listed(self._session.get(path, asked))))
         try:
             time = np.array([_nanoseconds(item["Timestamp"]) for item in items], dtype=np.int64)
         except (KeyError, TypeError, ValueError, OverflowError):
@@ -149,11 +156,27 @@ class PiWebApiSource(ServerSource):
                 words = self._session.words(failed)  # with no time, it cannot even be counted as bad
                 raise SourceError(f"{self._name} could not read all of '{tag}': {words}.") from None
             raise self._session.strange() from None
+        stray = (time < min(start, end) - _ROUNDING) | (time > max(start, end) + _ROUNDING)
+        if boundary == "Inside" and len(items) == 1 and stray[0] and (failed := items[0].get("Errors")):
+            raise SourceError(f"{self._name} could not read '{tag}': {self._session.words(failed)}.")
         cells = [f"Error: {self._session.words(i['Errors'])}" if i.get("Errors") else _cell(i) for i in items]
         return _with_state_names(from_cells(time, cells), items)
 
+    def _unbroken(self, tag: str, items: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """The items, unless the last says that the archive did not answer. It stands for all the rest."""
+        for item in items[-1:]:
+            said = self._session.words(
+                item.get("Errors") or (_cell(item) if item.get("Good") is False else "")
+            )
+            if _NO_ANSWER.search(said):
+                raise PassingError(f"{self._name} could not read all of '{tag}': {said}")
+        return items
+
     def _items(self, path: str, /, **parameters: Any) -> list[dict[str, Any]]:
-        items = self._get(path, **parameters).get("Items")
+        return self._listed(self._get(path, **parameters))
+
+    def _listed(self, answer: dict[str, Any]) -> list[dict[str, Any]]:
+        items = answer.get("Items")
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise self._session.strange()
         return items

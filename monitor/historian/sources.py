@@ -32,3 +32,7 @@ def open_source(settings: SourceSettings, zone: ZoneInfo, index: State | None = 
             from monitor.historian.piwebapi import PiWebApiSource
 
             return PiWebApiSource(settings, zone)
+        case "influxdb":
+            from monitor.historian.influxdb import InfluxDbSource
+
+            return InfluxDbSource(settings, zone)

@@ -26,7 +26,8 @@ class Tickets:
     There is no fallback to NTLM, which would try a refused password a second time.
     """
 
-    def __init__(self, host: str, username: str | None, password: str | None) -> None:
+    def __init__(self, host: str, username: str | None, password: str | None, *, delegate: bool) -> None:
+        self._delegate = delegate  # the server may then act as this user towards others
         self._host, self._username, self._password = host, username, password
         self._session: Any = None
 
@@ -38,8 +39,9 @@ class Tickets:
         try:
             import spnego
 
+            asked = spnego.ContextReq.default | spnego.ContextReq.delegate * self._delegate
             self._session = spnego.client(
-                self._username, self._password, self._host, "HTTP", protocol="kerberos"
+                self._username, self._password, self._host, "HTTP", context_req=asked, protocol="kerberos"
             )
             return _negotiate(self._session.new_context())
         except ImportError:

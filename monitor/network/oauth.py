@@ -11,7 +11,7 @@ import httpx
 from monitor.base.errors import MonitorError
 from monitor.config.base import secret
 from monitor.config.oauth import OAuth
-from monitor.network.web import is_token, web_client
+from monitor.network.web import is_token, proxy_refusal, web_client
 
 _USED_LIFE = 0.9  # the share of a token's life after which it is renewed, so that none expires on its way
 _BUSY = (408, 429, 500, 502, 503, 504)
@@ -81,6 +81,8 @@ class Tokens:
             with web_client(settings.token_url, settings.ca_file, settings.timeout) as client:
                 return client.post(settings.token_url, data=form)
         except (httpx.HTTPError, UnicodeError) as error:
+            if refusal := proxy_refusal(settings.token_url, error):
+                raise TokenError(f"{self._name} was not reached. {refusal}", passing=False) from None
             # Only a failure to connect is sure to quote nothing of the request.
             why = str(error) if isinstance(error, httpx.ConnectError) else type(error).__name__
             untrusted = "CERTIFICATE" in why

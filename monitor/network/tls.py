@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import ssl
+import sys
 from pathlib import Path
+
+import certifi
 
 from monitor.base.errors import UsageError
 
@@ -25,5 +28,7 @@ def trust(ca_file: Path | None) -> ssl.SSLContext:
     except OSError as error:
         why = "it holds no certificate in PEM or DER" if isinstance(error, ssl.SSLError) else error.strerror
         raise UsageError(f"`ca_file` {ca_file} cannot be used: {why}.") from None
+    if ca_file is None and sys.platform == "win32":  # it fetches public roots on demand, but not for Python
+        context.load_verify_locations(certifi.where())
     context.verify_flags = context.verify_flags & ~ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
     return context

@@ -9,10 +9,9 @@ from email.utils import parseaddr
 from monitor.config.base import secret
 from monitor.config.notify import Email
 from monitor.network.oauth import TokenError, Tokens
-from monitor.notify.refusals import DeliveryError
+from monitor.notify.refusals import PASSWORDS_OFF, USE_OAUTH, DeliveryError
 
 _MICROSOFT_365_SCOPE = "https://outlook.office365.com/.default"
-_PASSWORDS_OFF = "5.7.139"  # Microsoft 365's code for a login that the tenant does not allow
 _GO_ON, _LOGGED_IN = 334, 235
 
 
@@ -54,8 +53,8 @@ class Login:
         """What to do about a refused login."""
         if self._tokens:
             return f"Check that the application may send by SMTP from the mailbox {self._user}."
-        if _PASSWORDS_OFF in reply and "disabled" in reply:
-            return "Login by password is turned off there. Set up `email.oauth`, or use a relay."
+        if PASSWORDS_OFF.search(reply):
+            return USE_OAUTH
         return f"Check `email.username` and {self._email.password_env}."
 
     def hide(self, text: str) -> str:

@@ -10,8 +10,13 @@ from monitor.base.errors import MonitorError
 Blame = Literal["server", "passing", "content", "recipient"]
 
 _ADDRESS = re.compile(r"<[^>]*>|\S+@\S+")
+USE_OAUTH = "Login by password is turned off there. Set up `email.oauth`, or use a relay."
+# How Microsoft 365 says so: once the login is retired, under security defaults, and by a tenant's setting.
+PASSWORDS_OFF = re.compile(r"(?i)\b5\.7\.30\b|basic authentication|security defaults|5\.7\.139.*disabled")
+_THROTTLED = re.compile(r"(?i)\brate\b|too (many|much)|throttl|limit")
 # Servers put off these refusals until they have the recipient, or the whole mail.
 _OF_OUR_SIDE = (
+    (PASSWORDS_OFF, USE_OAUTH),
     (
         re.compile(r"\b(helo|ehlo)\b", re.IGNORECASE),
         "Set `email.ehlo_name` to this machine's full name.",
@@ -40,16 +45,22 @@ class DeliveryError(MonitorError):
 
     `blame` tells what to do next. `server`: nothing else will get through now. `passing`: nothing else will
     get to this recipient now. `content`: another message may. `recipient`: there is no such address.
+    `wait` is None unless the refusal is temporary, and then the seconds that the server asked for.
     """
 
-    def __init__(self, message: str, blame: Blame = "server") -> None:
+    def __init__(self, message: str, blame: Blame = "server", wait: float | None = None) -> None:
         super().__init__(message)
-        self.blame = blame
+        self.blame, self.wait = blame, wait
 
 
 def judge(code: int, words: str, otherwise: Blame) -> tuple[Blame, str]:
     """The blame and the remedy for a mail server's refusal. Only a plainly unknown recipient is final."""
     words = _ADDRESS.sub(" ", words).strip()
+    if code < 500 and _THROTTLED.search(words):
+        return (
+            "passing",
+            "It limits the rate of mail. Set `email.per_minute` to its limit, or have that raised.",
+        )
     for pattern, remedy in _OF_OUR_SIDE:
         if pattern.search(words):
             return "passing", remedy

@@ -11,11 +11,12 @@ import httpx
 from monitor.base.errors import UsageError
 from monitor.config.base import secret
 from monitor.config.notify import Endpoint, Heartbeat, Webhook
-from monitor.network.web import is_token, web_client
+from monitor.network.web import is_token, proxy_refusal, retry_after, web_client
 from monitor.notify.posts import News, payload
 from monitor.notify.refusals import DeliveryError
 
 _BAD_CONTENT = (400, 413, 415, 422)
+_TRY_LATER = (429, 503)
 _ANSWER_BYTES = 64  # enough for the watchdog's few words
 # healthchecks.io answers 200 also to a call that it has not counted.
 _UNCOUNTED = {
@@ -70,16 +71,22 @@ def _call(table: str, endpoint: Endpoint, request: httpx.Request) -> bytes:
     except httpx.TimeoutException:
         raise DeliveryError(f"{who} did not answer in {endpoint.timeout:g} s.") from None
     except (httpx.HTTPError, UnicodeError) as error:
+        if refusal := proxy_refusal(request.url, error):
+            raise DeliveryError(f"{who} was not reached. {refusal}.") from None
         # Only a failure to connect is sure to quote nothing of the request.
         why = str(error) if isinstance(error, httpx.ConnectError) else type(error).__name__
         key = "ca_file" if "CERTIFICATE" in why else "url"
         raise DeliveryError(f"{who} could not be reached: {why}. Check `{table}.{key}`.") from None
     if response.is_success:
         return answer
+    if refusal := proxy_refusal(request.url, response):
+        raise DeliveryError(f"{who} was not reached. {refusal}.")
     code = response.status_code
     message = f"{who} answered {code} {httpx.codes.get_reason_phrase(code)}."
     if code in _BAD_CONTENT and table == "webhook":
         raise DeliveryError(f"{message} Check that `webhook.format` is the receiver's.", "content")
+    if code in _TRY_LATER:
+        raise DeliveryError(message, "passing", retry_after(response))
     if 300 <= code < 400:
         message += " Redirects are not followed; give the final URL."
     elif code in (401, 403, 404, 410):

@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+from monitor.base.errors import explained
 from monitor.historian.files.source import FileSource
 from monitor.report import plots
 from monitor.runtime.scan import replay
@@ -167,3 +168,8 @@ def test_a_stray_date_in_the_future_does_not_carry_a_replay_away(tmp_path, monit
     done = monitor("replay", "--config", site.config)
     assert (done.returncode, "stray value in the future, on 1 Jan 2152" in done.stderr) == (2, True)
     assert monitor("replay", "--config", site.config, "--until", "2025-01-03").returncode == 0
+
+
+def test_a_missing_windows_runtime_is_named():
+    fault = ImportError("DLL load failed while importing _typeconv: The specified module could not be found.")
+    assert "Visual C++ runtime" in explained(fault)

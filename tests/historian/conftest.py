@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from monitor.historian.sources import open_source
@@ -50,4 +52,18 @@ def plant_ua(tmp_path_factory):
 
     server = UaServer(tmp_path_factory.mktemp("opcua"))
     yield server
+    server.close()
+
+
+@pytest.fixture(scope="session")
+def influx(tmp_path_factory, unavailable):
+    from tests.historian import influx_server
+
+    if not shutil.which("influxd"):
+        unavailable("no InfluxDB: install Debian's influxdb")
+    server = influx_server.InfluxServer(tmp_path_factory.mktemp("influx"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("INFLUX_PASSWORD", influx_server.PASSWORD)
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        yield server
     server.close()

@@ -31,14 +31,16 @@ def exported(folder):
     return FileSettings(path=folder / "*.csv")
 
 
-@pytest.fixture(params=["file", *DATABASES, "opcua", "piwebapi"])
+@pytest.fixture(params=["file", *DATABASES, "opcua", "piwebapi", "influxdb"])
 def source(request, new_database, opened, tmp_path):
     if request.param == "file":
         return opened(exported(tmp_path))
     if request.param in DATABASES:
         layout, kind = request.param.split("-")
         return opened(getattr(databases, layout)(new_database(kind)))
-    server = request.getfixturevalue("plant_ua" if request.param == "opcua" else "pi")
+    server = request.getfixturevalue(
+        {"opcua": "plant_ua", "piwebapi": "pi", "influxdb": "influx"}[request.param]
+    )
     return opened(server.settings(page_size=20))
 
 

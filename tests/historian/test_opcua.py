@@ -2,6 +2,7 @@ import sys
 
 import pytest
 from asyncua import ua
+from asyncua.common.utils import ServiceError
 from cryptography.hazmat.primitives import serialization
 
 from monitor.base.errors import SourceError, UnknownTagError
@@ -174,3 +175,22 @@ def test_a_missing_driver_is_named_with_its_install_command(plant_ua, opened, mo
     monkeypatch.setitem(sys.modules, "asyncua", None)
     with pytest.raises(SourceError, match="pip install asyncua"):
         opened(plant_ua.settings()).first_time([PV])
+
+
+@pytest.mark.parametrize("most", [1000, 7])
+def test_nodes_are_browsed_in_batches_as_large_as_the_server_takes(plant_ua, opened, monkeypatch, most):
+    names = [f"MANY{most}.{n:03}" for n in range(60)]
+    for name in names:
+        plant_ua.add(name, [])
+    views, sizes = plant_ua.server.iserver.view_service, []
+    browse = views.browse
+
+    def limited(request):
+        sizes.append(len(request.NodesToBrowse))
+        if sizes[-1] > most:
+            raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+        return browse(request)
+
+    monkeypatch.setattr(views, "browse", limited)
+    assert opened(plant_ua.settings()).tags(f"MANY{most}.*") == names
+    assert len(sizes) < (10 if most > 60 else 60)

@@ -138,3 +138,23 @@ def test_a_wrong_password_reaches_the_kdc_once_and_an_unknown_server_is_named(
     assert "HTTP/127.0.0.1: Preauthentication failed. Check" in message
     assert ("`password_env`" in message, "wrong-secret" in message) == (True, False)
     assert (kdc.count("PREAUTH_FAILED") - before, pi.requests) == (1, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("delegate", [False, True])
+def test_kerberos_hands_on_the_users_ticket_only_when_told_to(domain, pi, opened, delegate):
+    import gssapi
+
+    handed = set()
+
+    def admits(header):
+        context = gssapi.SecurityContext(usage="accept")
+        context.step(base64.b64decode(header.removeprefix("Negotiate ")))
+        handed.add(context.delegated_creds and str(context.delegated_creds.name))
+        return context.complete
+
+    pi.admits = admits
+    assert_whole(
+        opened(pi.settings(token_env=None, kerberos=True, kerberos_delegate=delegate, **BY_PASSWORD))
+    )
+    assert handed == {kerberos.USER if delegate else None}

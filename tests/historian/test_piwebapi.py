@@ -90,6 +90,20 @@ def test_one_value_with_errors_is_a_bad_value(pi, opened):
     assert found.words[1] == "Error: Divide by zero"
 
 
+def only(**fields):
+    return 200, {"Items": [item(at(0), None, Good=False) | fields]}
+
+
+RPC = "[-10722] PINET: Timeout on PI RPC or System Call."
+TIMED_OUT = only(Errors=[{"FieldName": "Value", "Message": [RPC]}])
+
+
+def test_a_recorded_time_out_of_the_interface_is_only_a_bad_value(pi, opened):
+    state = {"Name": "I/O Timeout", "Value": 246, "IsSystem": True}
+    pi.points["Q"] = [item(at(1), 1.0), item(at(2), state, Good=False)]
+    assert_events(opened(pi.settings()).read(["Q"], ns(0), ns(9))["Q"], [ns(1), ns(2)], [1, np.nan])
+
+
 BROKEN_OFF = (200, {"Items": [], "WebException": {"StatusCode": 500, "Errors": ["Archive offline."]}})
 
 
@@ -99,6 +113,7 @@ BROKEN_OFF = (200, {"Items": [], "WebException": {"StatusCode": 500, "Errors": [
         (429, {}),
         (503, b"<html>"),
         BROKEN_OFF,
+        TIMED_OUT,
         (200, b'{"Items": [', {"Content-Length": 99, "Connection": "close"}),
     ],
 )
@@ -111,6 +126,9 @@ def test_a_passing_fault_on_a_later_page_is_tried_again(pi, opened, fault, caplo
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
+        (TIMED_OUT, r"could not read all of 'TT101.PV'.*Timeout on PI RPC"),
+        (only(Value={"Name": RPC, "IsSystem": True}), "Timeout on PI RPC"),
+        (only(Timestamp="1970-01-01T00:00:00Z", Errors=[{"Message": ["Zeitüberschreitung"]}]), "Zeitüber"),
         (BROKEN_OFF, r"Archive offline \(4 tries\)"),
         ((200, {"Items": [{"Errors": [{"FieldName": "Value", "Message": ["Timed out."]}]}]}), "Timed out"),
         ((200, b"<html>Please log in</html>"), "does not answer as PI Web API does"),

@@ -69,5 +69,5 @@ def test_every_example_in_the_manual_is_valid_and_every_key_is_described():
         tomllib.loads(block)["sources"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     ]
     sources = [settings(table) for example in examples for table in example.values()]
-    assert {source.type for source in sources} == {"sql", "ignition", "opcua", "piwebapi"}
+    assert {source.type for source in sources} == {"sql", "ignition", "opcua", "piwebapi", "influxdb"}
     assert [key for source in sources for key in type(source).model_fields if f"`{key}`" not in page] == []

@@ -118,3 +118,25 @@ def test_a_refused_login_or_certificate_is_tried_once_in_any_language(pyodbc, op
         with pytest.raises(SourceError, match=remedy):
             source.first_time([PV])
     assert len(pyodbc.logins) == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "tag", "sent"),
+    [
+        ("VARCHAR(40)", "Öl", "SQL_VARCHAR"),
+        ("NVARCHAR(40)", PV, "SQL_WVARCHAR"),
+        (None, PV, "SQL_VARCHAR"),
+        (None, "Öl", "SQL_WVARCHAR"),
+    ],
+)
+def test_sql_server_is_given_the_tag_in_the_type_of_its_column(new_database, opened, column, tag, sent):
+    with sql.create_engine(url := new_database("sqlite"), poolclass=sql.NullPool).begin() as connection:
+        connection.exec_driver_sql(f"create table history (tag {column or 'text'}, time text, value real)")
+    keys = {"table": "history"} if column else {"query": "SELECT * FROM history WHERE tag = :tag"}
+    source = opened(SqlSettings(url=url, tag_column="tag", **keys))
+    with pytest.raises(UnknownTagError):
+        source.first_time([tag])
+    source._layout._backend, dialect = "mssql", mssql.dialect()
+    (bound,) = set(source._layout.select(tag, ["value"]).compile(dialect=dialect).binds.values())
+    driver = SimpleNamespace(SQL_VARCHAR="SQL_VARCHAR", SQL_WVARCHAR="SQL_WVARCHAR")
+    assert bound.type.dialect_impl(dialect).get_dbapi_type(driver) in (sent, (sent, 0, 0))

@@ -1,7 +1,12 @@
 import ssl
+import threading
 import urllib.request
 from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from ipaddress import ip_address
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import httpx
 import pytest
@@ -10,8 +15,14 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from monitor.base.errors import UsageError
-from monitor.network.web import web_client
+from monitor.base.errors import MonitorError, UsageError
+from monitor.config.notify import Heartbeat
+from monitor.config.server_sources import PiWebApiSettings
+from monitor.historian.piwebapi import PiWebApiSource
+from monitor.network import tls
+from monitor.network.web import retry_after, web_client
+from monitor.notify.webhook import ping
+from tests.mail_server import free_port
 from tests.web_server import WebServer
 
 
@@ -84,3 +95,43 @@ def test_a_proxy_that_cannot_be_used_is_named_without_its_password(set_proxy):
     with pytest.raises(UsageError, match="proxy cannot be used") as refusal:
         web_client("http://127.0.0.1", None, 30)
     assert "hunter2" not in str(refusal.value)
+
+
+class _WantsLogin(BaseHTTPRequestHandler):
+    def do_CONNECT(self):
+        self.send_error(407)
+
+    do_GET = do_POST = do_CONNECT
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_wants_a_login_is_named_and_the_server_is_not_blamed(set_proxy, monkeypatch, scheme):
+    url = f"{scheme}://127.0.0.1:{free_port()}"
+    with ThreadingHTTPServer(("127.0.0.1", 0), _WantsLogin) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.01], daemon=True).start()
+        name = f"127.0.0.1:{proxy.server_port}"
+        monkeypatch.setenv(f"{scheme}_proxy", f"http://me:hunter2@{name}")
+        source = PiWebApiSource(PiWebApiSettings(url=url), ZoneInfo("UTC"))
+        for call in (source.log_in, lambda: ping(Heartbeat(url=url), ok=True)):
+            with pytest.raises(
+                MonitorError, match=f"The proxy {name} answered 407.*{scheme.upper()}_PROXY"
+            ) as error:
+                call()
+            assert "hunter2" not in str(error.value)
+        source.close()
+        proxy.shutdown()
+
+
+def test_the_wait_that_a_server_asks_for_may_be_seconds_or_a_date():
+    soon = format_datetime(datetime.now(UTC) + timedelta(hours=1), usegmt=True)
+    asked = [retry_after(httpx.Response(429, headers={"Retry-After": text})) for text in ("7", soon, "later")]
+    assert asked == [7, pytest.approx(3600, abs=100), 0]
+
+
+def test_windows_trusts_the_public_authorities_that_its_store_has_yet_to_fetch(monkeypatch):
+    monkeypatch.setattr(ssl, "create_default_context", lambda **_: ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+    monkeypatch.setattr(tls, "sys", SimpleNamespace(platform="win32"))
+    assert tls.trust(None).cert_store_stats()["x509_ca"] > 50

@@ -34,11 +34,6 @@ def _spelled(name: str, names: Sequence[str]) -> str | None:
     return name if name in names else next((n for n in names if n.casefold() == name.casefold()), None)
 
 
-def _bound(text: str, given: dict[str, Any]) -> sql.TextClause:
-    values = [untyped(given[name], name) for name in parameters_of(text)]
-    return sql.text(f"{text}\n").bindparams(*values)  # the line break ends a comment
-
-
 class Layout:
     """The columns of the table or query, checked against the settings by reading one row."""
 
@@ -49,6 +44,8 @@ class Layout:
         self.names: list[str] = []
         self._schema, _, self._table = (settings.table or "").rpartition(".")
         self._order: str | None = None
+        self._types: dict[str, Any] = {}  # of a table's columns
+        self.tag: str | None = None
         query = settings.query or ""
         self._parts = split(query) if query and self._backend in _STRICT_NESTING else Parts("", query, "")
         database.call(lambda connection: self._probe(connection, some_tag))
@@ -84,7 +81,7 @@ class Layout:
         """The table's column that counts rows as they are written, if it has one."""
         inspector, schema = sql.inspect(connection), self._schema or None
         try:
-            types = {c["name"]: c["type"] for c in inspector.get_columns(self._table, schema)}
+            types = self._types = {c["name"]: c["type"] for c in inspector.get_columns(self._table, schema)}
             key = inspector.get_pk_constraint(self._table, schema)["constrained_columns"]
         except NoSuchTableError:
             names = inspector.get_table_names(schema) + inspector.get_view_names(schema)
@@ -130,16 +127,31 @@ class Layout:
         own_quality = columns.quality if self._settings.quality_suffix else None
         return [name for name in (columns.value, own_quality) if name]
 
+    def _tag_value(self, tag: str, name: str | None = None) -> sql.BindParameter[Any]:
+        """The tag as a parameter. SQL Server would take it for NVARCHAR, and use no index on a VARCHAR."""
+        if self._backend != "mssql":
+            return untyped(tag, name)
+        own = self._types.get(self.tag or "")
+        wide = isinstance(own, sql.Unicode | sql.UnicodeText) if own is not None else not tag.isascii()
+        return sql.bindparam(name, tag, type_=sql.Unicode() if wide else sql.String())
+
+    def _bound(self, text: str, tag: str, **times: Any) -> sql.TextClause:
+        names = parameters_of(text)
+        values = [
+            self._tag_value(tag, name) if name == "tag" else untyped(times[name], name) for name in names
+        ]
+        return sql.text(f"{text}\n").bindparams(*values)  # the line break ends a comment
+
     def query(self, tag: str, low: Any = None, high: Any = None) -> sql.TextClause:
         """The user's query, with its parameters bound."""
-        return _bound(self._settings.query or "", {"tag": tag, "start": low, "end": high})
+        return self._bound(self._settings.query or "", tag, start=low, end=high)
 
     def whole(self, tag: str, statement: sql.Select[*tuple[Any, ...]]) -> sql.Executable:
         """A statement built on `select`, with those parts of the user's query that cannot stand within it."""
         head, _, tail = self._parts
         if not (head or tail):
             return statement
-        return Joined(_bound(head, {"tag": tag}), statement, _bound(tail, {"tag": tag}))
+        return Joined(self._bound(head, tag), statement, self._bound(tail, tag))
 
     def rows_of(self, tag: str, batch: Batch) -> Batch:
         """Those rows of the user's query that are events of the tag."""
@@ -156,7 +168,7 @@ class Layout:
     def _relation(self, tag: str) -> sql.FromClause:
         if self._settings.table:
             return sql.table(self._table, schema=self._schema or None)
-        return _bound(self._parts.body, {"tag": tag}).columns().subquery("history")
+        return self._bound(self._parts.body, tag).columns().subquery("history")
 
     def select(self, tag: str | None, names: Sequence[str]) -> sql.Select[*tuple[Any, ...]]:
         """Those columns of the rows that are events of the tag; of all rows if it is None."""
@@ -165,7 +177,7 @@ class Layout:
         if tag is None or "tag" in self._settings.parameters:
             return statement
         if self.tag:
-            return statement.where(sql.column(self.tag) == untyped(tag))
+            return statement.where(sql.column(self.tag) == self._tag_value(tag))
         return statement.where(sql.or_(*(sql.column(name).is_not(None) for name in self._marks(tag))))
 
     def between(self, low: Any, high: Any) -> sql.ColumnElement[bool]:

@@ -10,12 +10,12 @@ import httpx
 from monitor.base.errors import SourceError
 from monitor.config.base import secret
 from monitor.config.server_sources import PiWebApiSettings
-from monitor.historian.servers.retry import LoginError, PassingError, too_slow
+from monitor.historian.servers import http
+from monitor.historian.servers.retry import LoginError, PassingError
 from monitor.network.kerberos import TicketError, Tickets
 from monitor.network.oauth import TokenError, Tokens
-from monitor.network.web import is_token, web_client
+from monitor.network.web import retry_after, web_client
 
-_PASSING = (408, 429, 500, 502, 503, 504)
 _SCOPE = "system"  # what AVEVA Identity Manager's clients ask for
 _LOGINS = {"negotiate": "`kerberos = true`", "basic": "`username` and `password_env`", "bearer": "`oauth`"}
 
@@ -83,18 +83,16 @@ class Session:
     def _connect(self) -> httpx.Client:
         settings = self._settings
         if settings.token_env:
-            self._secret = secret(settings.token_env).strip()
-            if not is_token(self._secret):
-                raise SourceError(
-                    f"The variable {settings.token_env} does not hold a token: check its value."
-                )
+            self._secret = http.token_in(settings.token_env)
         elif settings.password_env:
             self._secret = secret(settings.password_env)
         client = web_client(settings.url, settings.ca_file, settings.timeout)
         client.headers["Accept"] = "application/json"
         if settings.kerberos:
             host = settings.kerberos_host or str(urlsplit(settings.url).hostname)
-            self._tickets = Tickets(host, settings.username, self._secret)
+            self._tickets = Tickets(
+                host, settings.username, self._secret, delegate=settings.kerberos_delegate
+            )
         elif settings.username and self._secret:
             client.auth = httpx.BasicAuth(settings.username, self._secret)
         return client
@@ -119,27 +117,15 @@ class Session:
 
     def _send(self, path: str, parameters: dict[str, Any]) -> httpx.Response:
         self._client = self._client or self._connect()
-        headers = self._authorization()
-        try:
-            return self._client.get(f"{self._settings.url}/{path}", params=parameters, headers=headers)
-        except httpx.TimeoutException:
-            raise too_slow(self.name, self._settings.timeout) from None
-        except httpx.HTTPError as error:
-            words = self.words(error) or type(error).__name__
-            if "CERTIFICATE_VERIFY_FAILED" in words:
-                raise SourceError(
-                    f"{self.name} has a certificate that cannot be trusted: {words}. Set `ca_file` to the "
-                    "certificate of its issuer, and use in `url` the host name that it was issued for."
-                ) from None
-            raise PassingError(f"{self.name} failed: {words}") from None
+        url = f"{self._settings.url}/{path}"
+        return http.get(self._client, url, parameters, self._authorization(), self.name, self.words)
 
     def _failure(self, response: httpx.Response, body: dict[str, Any]) -> SourceError:
         status = response.status_code
         words = self.words(body.get("Errors") or body.get("Message") or response.reason_phrase)
         message = f"{self.name} answered {status}: {words}"
-        if status in _PASSING:
-            wait = response.headers.get("Retry-After", "")
-            return PassingError(message, float(wait) if wait.isdecimal() else 0.0)
+        if status in http.PASSING:
+            return PassingError(message, retry_after(response))
         if status == httpx.codes.UNAUTHORIZED:
             return LoginError(f"{message}. {self._remedy(response)}")
         if status == httpx.codes.FORBIDDEN:
