@@ -17,6 +17,7 @@ from monitor.identify.auto.core.sampling import A2, DELAY, LAG, PLAY
 from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.core.whole import equations_of
 from monitor.identify.auto.model import Model
+from monitor.identify.matrices import factorise
 
 LEAST_VARIANCE = 1e-9  # of scaled signals; keeps noise-free data from being trusted without limit
 _WILDEST = 100 * OUTLIER  # variances; an error counts for no more towards the size of the noise
@@ -25,6 +26,7 @@ _STEPS, _ROUGH_STEPS, _TRIES = 8, 4, 4  # of Levenberg-Marquardt: in a fit, in a
 _FIRST_DAMPING, _FAILED_DAMPING = 1e-6, 0.01  # next to none at first, and enough to matter after a failure
 _CONVERGED = 0.1  # in -2 log likelihood; a step that promises less is a third of a standard error
 _RIDGE = 1e-11  # of the diagonal, which keeps a singular matrix invertible
+_UNSEEN = 1e-9  # of its diagonal entry; a smaller pivot is rounding error
 _STRETCH_SPANS, _STRETCH, _FEWEST_STRETCHES = (
     4,
     8,
@@ -73,13 +75,13 @@ class Trial:
         scatter = (pulls**2 / (1 - np.clip(leverage, 0, _MOST_LEVERAGE))).sum(axis=1)
         return np.asarray(np.maximum(scatter / np.diag(self.covariance), 1.0))
 
-    def cost_after_a_step(self, held: tuple[int, ...] = ()) -> float:
-        """The cost that one Gauss-Newton step would reach, with some parameters `held`."""
+    def cost_after_a_step(self) -> float:
+        """The cost that one Gauss-Newton step would reach, along the directions that the data shows."""
         if self.cost == math.inf:
             return math.inf
-        information, slope = self.equations
-        free = [i for i, j in enumerate(self.model.free) if j not in held]
-        return float(self.cost - slope[free] @ inverse(information[np.ix_(free, free)]) @ slope[free])
+        equations = equations_of(self.out)
+        factorise(equations, equations.shape[1], _UNSEEN)
+        return float(self.cost - equations[:, -1] @ equations[:, -1])
 
 
 @dataclass(frozen=True)
