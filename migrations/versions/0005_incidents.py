@@ -55,7 +55,12 @@ def add_columns():
         sa.Column("incident", sa.Integer),
         sa.Column("settled", sa.Boolean, nullable=False, server_default=sa.false()),
     )
-    extend("notices", sa.Column("crossing", MOMENT), sa.Column("size", sa.Double))
+    extend(
+        "notices",
+        sa.Column("crossing", MOMENT),
+        sa.Column("size", sa.Double),
+        sa.Column("source_id", sa.Integer),
+    )
     for name in ("incident", "settled"):
         op.create_index(f"monitor_alerts_{name}", "monitor_alerts", [name], if_not_exists=True)
 
@@ -88,9 +93,10 @@ def record_what_was_told():
         and exists (select 1 from monitor_alerts t where t.asset_id = l.asset_id
             and t.{related.format("t")} and t.notified_at is not null)"""
     )
+    its_alert = "from monitor_alerts l where l.id = monitor_notices.alert_id"
     op.execute(
-        """update monitor_notices
-        set crossing = (select l.crossing from monitor_alerts l where l.id = monitor_notices.alert_id)"""
+        f"""update monitor_notices
+        set crossing = (select l.crossing {its_alert}), source_id = (select l.asset_id {its_alert})"""
     )
 
 

@@ -17,7 +17,8 @@ DYNAMICS, BALANCE = "dynamics", "balance"
 """The trackers of which one is enough for an asset to be seen."""
 
 Kind = Literal["predicted", "exceeded", "data", Note]
-Event = Literal["raised", "escalated", "closer", "reminder", "resolved", "note"]
+Event = Literal["raised", "escalated", "closer", "traced", "reminder", "resolved", "note", "covered"]
+"""`traced`: the incident's source has been found. `covered` is never sent: people knew without a message."""
 
 
 class Memory(TypedDict):
@@ -56,6 +57,17 @@ class Alert:
 
 
 @dataclass(frozen=True)
+class Cause:
+    """What lies behind an incident."""
+
+    source: str | None = None  # the asset to look at; None if the data cannot tell, or the cause is shared
+    part: str | None = None  # valve, process, sensor, tuning or data
+    reason: str = ""  # one sentence
+    evidence: tuple[str, ...] = ()  # sentences
+    actions: tuple[str, ...] = ()  # sentences, of which the first leads
+
+
+@dataclass(frozen=True)
 class Notice:
     """Something people should hear, with all that is needed to write it up later."""
 
@@ -65,9 +77,8 @@ class Notice:
     outlook: Outlook | None = None
     trace: Trace | None = None
     integrating: bool = False  # so the gain is a rate
-    related: tuple[Outlook, ...] = ()  # the quantities that have moved along with the alert's own
-    cause: str = ""  # the part that has changed, and the evidence
-    check: str = ""  # what to look at
+    incident: int | None = None
+    diagnosis: Cause | None = None  # the incident's
 
 
 @dataclass(frozen=True)
@@ -122,7 +133,6 @@ class Review:
 
     memory: Memory
     alerts: tuple[Alert, ...] = ()  # new and changed ones, in the order in which it happened
-    notices: tuple[Notice, ...] = ()
 
 
 def concerns(alert: Alert, outlook: Outlook) -> bool:

@@ -4,29 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from monitor.alerts.alert import Alert
-from monitor.forecast.records import Outlook
+from monitor.alerts.alert import Alert, Cause
+from monitor.forecast.records import Outlook, is_expectation
 
 IMMINENT = timedelta(days=7)  # work is planned by the week, so a date within one cannot wait for the plan
 NEW_FOR = timedelta(days=3)  # what came on Saturday is still marked on Monday
 
 _KINDS = ("exceeded", "predicted", "changed", "data")  # the gravest first
 _CRITICALITY = {"high": -1, "normal": 0, "low": 1}  # the bands by which an asset moves in the list
-_NOW, _SOON, _UNSEEN, _EXPECTED = 0, 1, 2, 4  # bands; no criticality lifts the last above another
-
-
-@dataclass(frozen=True)
-class Cause:
-    """What lies behind an incident."""
-
-    source: str | None = None  # the asset to look at; None if the data cannot tell, or the cause is shared
-    part: str | None = None  # valve, process, sensor, tuning or data
-    reason: str = ""  # one sentence
-    evidence: tuple[str, ...] = ()  # sentences
-    actions: tuple[str, ...] = ()  # sentences, of which the first leads
+_NOW, _SOON, _UNSEEN, _EXPECTED = 0, 1, 2, 4  # bands; no criticality moves another as far down as the last
 
 
 @dataclass(frozen=True)
@@ -50,6 +39,17 @@ class Member:
         return self.alert.resolved_at is None
 
     @property
+    def began(self) -> datetime:
+        """When the change began, as well as is known."""
+        return self.alert.since or self.alert.raised_at
+
+    @property
+    def broken_tag(self) -> str | None:
+        """The tag that a `data` alert is about."""
+        kind, _, tag = (self.alert.shared or "").partition(":")
+        return tag if kind == "tag" else None
+
+    @property
     def shelved(self) -> bool:
         """Whether someone has silenced it for now, or for good as a false alarm."""
         until = self.alert.shelved_until
@@ -65,31 +65,28 @@ class Member:
     @property
     def expected(self) -> bool:
         """Whether its date rests only on earlier cycles of wear, and on no trend."""
-        return False
+        return self.due is not None and self.outlook is not None and is_expectation(self.outlook)
 
     @property
-    def band(self) -> int:
-        """How soon it needs attention, criticality aside. Lower is sooner."""
-        if self.expected:
-            return _EXPECTED
-        if self.alert.kind == "exceeded" or (self.due and self.due - self.as_of <= IMMINENT):
-            return _NOW
-        return _UNSEEN if self.alert.kind == "data" else _SOON
+    def pressing(self) -> bool:
+        """Whether it is past its limit, or a trend may take it there within the week."""
+        imminent = self.due is not None and self.due - self.as_of <= IMMINENT and not self.expected
+        return self.alert.kind == "exceeded" or imminent
+
+    @property
+    def grade(self) -> tuple[int, int, int]:
+        """Its band, which high criticality raises by one and low lowers; then criticality and kind."""
+        weight, kind = _CRITICALITY[self.criticality], self.alert.kind
+        band = _NOW if self.pressing else _UNSEEN if kind == "data" else _SOON
+        place = _KINDS.index(kind) if kind in _KINDS else len(_KINDS)
+        return _EXPECTED if self.expected else band + weight, weight, place
 
     @property
     def urgency(self) -> tuple[float, ...]:
-        """A sort key: by band, which high criticality raises by one and low lowers; then by kind and date."""
-        weight = _CRITICALITY[self.criticality]
-        band = self.band + (1 if self.expected else weight)
-        kind = _KINDS.index(self.alert.kind) if self.alert.kind in _KINDS else len(_KINDS)
-        return (
-            not self.is_open,
-            self.shelved,
-            band,
-            weight,
-            kind,
-            self.due.timestamp() if self.due else math.inf,
-        )
+        """A sort key, the most urgent first: by grade, and then by date."""
+        dates = (self.due, self.due and ((self.outlook and self.outlook.crossing) or self.alert.crossing))
+        times = (date.timestamp() if date else math.inf for date in dates)
+        return not self.is_open, self.shelved, *self.grade, *times
 
 
 @dataclass(frozen=True)
@@ -98,7 +95,7 @@ class Incident:
 
     number: int
     opened_at: datetime
-    cause: Cause = Cause()
+    cause: Cause = field(default_factory=Cause)
     members: tuple[Member, ...] = ()  # the most urgent first, and the closed last; none once it is merged
     owner: str | None = None
     work_order: str | None = None

@@ -1,4 +1,4 @@
-"""The life of an alert: when it is raised, escalates, is told again and resolves.
+"""The life of an alert: when it is raised, escalates and resolves. Who hears of it is for `routing`.
 
 A fault is raised on strong evidence and resolves only on fresh estimates that have spoken against it for
 a while. Every wait is measured in time, never in scans, so the schedule does not change the outcome.
@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from monitor.alerts import wording
-from monitor.alerts.alert import Alert, Event, Kind, Memory, Notice, Review, Visibility, concerns
+from monitor.alerts.alert import Alert, Kind, Memory, Review, Visibility, concerns
 from monitor.alerts.blindness import blindness
 from monitor.alerts.options import AlertOptions
 from monitor.base.quantities import FINDINGS
@@ -20,8 +20,8 @@ from monitor.forecast.records import Outlook, Repair
 BEYOND_DOUBT = 0.95
 BACK_INSIDE = 0.1
 _UNLIKELY = 1 / 4  # of the probability that raises a warning, for it to be withdrawn
-# Shares of the horizon. At 30 days they are 2 days, 5 days and 6 hours.
-_CALM, _MUCH_CLOSER, _SUSTAINED = 1 / 15, 1 / 6, 1 / 120
+# Shares of the horizon. At 30 days they are 2 days and 6 hours.
+_CALM, _SUSTAINED = 1 / 15, 1 / 120
 
 Subject = tuple[str, str, str]  # quantity, side, phase
 _ASSET: Subject = ("", "", "")
@@ -96,30 +96,25 @@ class _Case:
         self._waited: dict[str, float] = memory["waiting"]
         self._waiting: dict[str, float] = {}
         self._alerts: list[Alert] = []
-        self._notices: list[Notice] = []
 
     def result(self) -> Review:
         repairs = sorted(repair.at.timestamp() for repair in self.repairs)
-        return Review(
-            {"waiting": self._waiting, "repairs": repairs}, tuple(self._alerts), tuple(self._notices)
-        )
+        return Review({"waiting": self._waiting, "repairs": repairs}, tuple(self._alerts))
 
     def review_fault(self, subject: Subject, alert: Alert | None, outlook: Outlook | None) -> None:
         """The `predicted` or `exceeded` alert of one limit."""
         kind, message = self._evidence(subject, outlook)
         if alert and (resolution := self._resolution(subject, alert, outlook, kind)):
-            self._resolve(alert, resolution, outlook)
+            self._resolve(alert, resolution)
             alert = None
         if alert is None:
             if kind:
-                self._raise(kind, subject, message, outlook, "raised")
+                self._raise(kind, subject, message, outlook)
         elif alert.kind == "predicted" and kind == "exceeded":
-            self._alerts.append(replace(alert, resolved_at=self.now, resolution="escalated"))
-            self._raise(kind, subject, message, outlook, "escalated")
-        elif kind == alert.kind:
-            self._follow_up(replace(alert, unstable=self._unstable(subject)), message, outlook)
-        else:
-            self._follow_up(alert, alert.message, outlook)
+            self._resolve(alert, "escalated")
+            self._raise(kind, subject, message, outlook)
+        elif kind == alert.kind and alert.unstable != self._unstable(subject):
+            self._alerts.append(replace(alert, unstable=not alert.unstable, message=message))
 
     def review_finding(self, name: str, alert: Alert | None, *, explained: bool) -> None:
         """A fault that rests on no limit. A loss of fit is no news where another fault has `explained` it."""
@@ -131,29 +126,29 @@ class _Case:
                 and not (name == "fit" and explained)
                 and not (repaired and finding.seen_at <= repaired)
             ):
-                self._raise("exceeded", subject, finding.message, None, "raised")
+                self._raise("exceeded", subject, finding.message)
         elif repaired and repaired >= alert.raised_at:
-            self._resolve(alert, "repaired", None)
+            self._resolve(alert, "repaired")
         elif finding:
-            self._follow_up(alert, finding.message, None)
+            self._alerts += [replace(alert, message=finding.message)] * (finding.message != alert.message)
         elif self._lasted("calm", subject, self.view.last_data, self.horizon * _CALM):
-            self._resolve(alert, "recovered", None)
+            self._resolve(alert, "recovered")
 
     def review_data(self, subject: Subject, alert: Alert | None, cause: str | None) -> None:
         """A `data` alert. A change of cause rewrites its message, and is no news."""
         if alert is None:
             if cause:
-                self._raise("data", subject, cause, None, "raised")
+                self._raise("data", subject, cause)
         elif cause is None:
-            self._resolve(alert, "recovered", None)
-        elif not self._follow_up(alert, cause, None) and cause != alert.message:
+            self._resolve(alert, "recovered")
+        elif cause != alert.message:
             self._alerts.append(replace(alert, message=cause))
 
     def review_watch(self, subject: Subject, alert: Alert | None, outlook: Outlook | None) -> None:
         """The `data` alert of a limit that the user wrote and the model cannot serve."""
         if outlook is None or outlook.optional:
             if alert:
-                self._resolve(alert, "limit_removed", None)
+                self._resolve(alert, "limit_removed")
         elif outlook.status == "not_tracked":
             if alert or self._lasted("unwatched", subject, self.now, self.options.no_data_after):
                 self.review_data(subject, alert, wording.unwatched(outlook))
@@ -221,53 +216,10 @@ class _Case:
         # Scans do not run to the second, and two nights must count as two days.
         return time.timestamp() - since >= 0.9 * wait
 
-    def _follow_up(self, alert: Alert, message: str, outlook: Outlook | None) -> bool:
-        """Tell of an open alert again, if there is a reason to."""
-        if alert.shelved_until and self.now < alert.shelved_until:
-            return False
-        crossing = outlook.crossing if outlook and alert.kind == "predicted" else None
-        event: Event
-        if outlook and self._much_closer(alert, outlook):
-            event = "closer"
-        elif self._reminder_due(alert):
-            event = "reminder"
-        else:
-            return False
-        told = replace(alert, message=message, crossing=crossing or alert.crossing, told_at=self.now)
-        self._tell(event, told, outlook)
-        return True
-
-    def _much_closer(self, alert: Alert, outlook: Outlook) -> bool:
-        """The date last told is now outside the interval, and a third of the time left has gone."""
-        if not (
-            alert.kind == "predicted" and alert.crossing and outlook.crossing and outlook.crossing_latest
-        ):
-            return False
-        least = max(timedelta(seconds=self.horizon * _MUCH_CLOSER), (alert.crossing - self.now) / 3)
-        return outlook.crossing_latest < alert.crossing and alert.crossing - outlook.crossing >= least
-
-    def _reminder_due(self, alert: Alert) -> bool:
-        if alert.acknowledged_at:
-            return False
-        told, every = alert.told_at or alert.raised_at, self.options.remind_every
-        if alert.shelved_until and told < alert.shelved_until:
-            return True  # it has come off the shelf
-        # An hour's slack keeps a nightly reminder from slipping a night when the clocks change.
-        return every is not None and (self.now - told).total_seconds() >= every - min(every / 20, 4000)
-
-    def _raise(
-        self, kind: Kind, subject: Subject, message: str, outlook: Outlook | None, event: Event
-    ) -> None:
+    def _raise(self, kind: Kind, subject: Subject, message: str, outlook: Outlook | None = None) -> None:
         crossing = outlook.crossing if outlook and kind == "predicted" else None
         unstable = kind == "exceeded" and self._unstable(subject)
-        alert = Alert(kind, *subject, self.now, message, crossing, told_at=self.now, unstable=unstable)
-        self._tell(event, alert, outlook)
+        self._alerts.append(Alert(kind, *subject, self.now, message, crossing, unstable=unstable))
 
-    def _resolve(self, alert: Alert, resolution: str, outlook: Outlook | None) -> None:
-        self._tell(
-            "resolved", replace(alert, resolved_at=self.now, resolution=resolution, told_at=self.now), outlook
-        )
-
-    def _tell(self, event: Event, alert: Alert, outlook: Outlook | None) -> None:
-        self._alerts.append(alert)
-        self._notices.append(Notice(event, self.now, alert, None if alert.unstable else outlook))
+    def _resolve(self, alert: Alert, resolution: str) -> None:
+        self._alerts.append(replace(alert, resolved_at=self.now, resolution=resolution))

@@ -1,23 +1,27 @@
-"""The mail: a digest of notices, as plain text and as HTML with trend plots."""
+"""The mail: the news of each incident, the most urgent first, as plain text and as HTML with trend plots.
+
+It depends only on the news and the site, so all who get the same news can be sent one message.
+"""
 
 from __future__ import annotations
 
 import logging
 import uuid
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from email.message import EmailMessage
 from email.policy import SMTP
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.alerts.alert import Notice
-from monitor.alerts.related import is_related
-from monitor.base.units import format_time
-from monitor.notify.parts import Story
-from monitor.notify.story import tell
-from monitor.report import words
-from monitor.report.files import page_url
+from monitor.alerts.alert import Cause, Notice
+from monitor.alerts.incidents import Incident, Member, by_urgency
+from monitor.base.units import format_names, format_time
+from monitor.notify.posts import News
+from monitor.notify.story import Story, tell
+from monitor.report import incidents, words
+from monitor.report.files import incident_url, page_url
 from monitor.report.templating import render
 
 if TYPE_CHECKING:
@@ -26,43 +30,49 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MOST_PICTURES = 6
-MOST_STORIES = 12  # the rest get a line each: a historian's outage is news of every asset at once
+MOST_STORIES = 12  # the rest get a line each
+MOST_LINES = 10  # of an incident's other alerts, and of the incidents that have no news
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
 class _Item:
-    asset: str
+    """The news of one incident, or one note."""
+
+    number: int | None
+    title: str
     description: str
-    story: Story
+    story: Story  # of the leading notice
+    about: str  # the asset that the story is about, unless the title names it
+    lead: tuple[tuple[str, str], ...]  # what to do, where, by when
+    why: str
+    further: tuple[str, ...]  # more to do, if the first finds nothing
+    others: tuple[str, ...]  # a line for each other alert
     url: str | None
-    picture: str | None  # its Content-ID
+    picture: str | None = None  # its Content-ID
 
 
-def compose(news: Sequence[tuple[str, Notice]], settings: Settings) -> EmailMessage:
-    """The subject and bodies of one mail about one or more notices, each given with its asset's name."""
-    base_url = settings.report.base_url if settings.report else None
+def compose(news: News, settings: Settings, ranked: Sequence[Incident] = ()) -> EmailMessage:
+    """The subject and bodies of one mail. `ranked` is the site's list of open incidents."""
     items: list[_Item] = []
     pictures: dict[str, bytes] = {}
-    for name, notice in _once(_ordered(news)):
-        asset = settings.assets.get(name)  # it may have been removed while its mail was waiting
-        story = tell(_one_line(name), notice, (asset and asset.horizon) or settings.horizon, settings.zone)
-        picture = None
-        wanted = len(pictures) < MOST_PICTURES and len(items) < MOST_STORIES
-        if wanted and (png := _picture(name, notice, settings)):
-            picture = f"{uuid.uuid4().hex}@pole-monitor.invalid"
-            pictures[picture] = png
-        url = page_url(base_url, name) if base_url and asset else None
-        items.append(_Item(_one_line(name), asset.description if asset else "", story, url, picture))
+    for incident, own in _by_incident(news, settings, ranked):
+        items.append(_item(incident, own, settings))
+        wanted = len(pictures) < MOST_PICTURES and len(items) <= MOST_STORIES
+        if wanted and (png := _picture(*own[0], settings)):
+            pictures[picture := f"{uuid.uuid4().hex}@pole-monitor.invalid"] = png
+            items[-1] = replace(items[-1], picture=picture)
 
+    base_url = settings.report.base_url if settings.report else None
     values = {
         "items": items[:MOST_STORIES],
         "rest": items[MOST_STORIES:],
         "count": len(items),
+        "still_open": _still_open(news, settings, ranked),
         "scanned": format_time(max(notice.at for _, notice in news), settings.zone),
         "zone": settings.timezone,
-        "report": page_url(base_url) if base_url else None,
+        "report": settings.web.url or (page_url(base_url) if base_url else None),
     }
     message = EmailMessage(SMTP.clone(cte_type="7bit"))
     message["Subject"] = _subject(items)
@@ -77,34 +87,114 @@ def compose(news: Sequence[tuple[str, Notice]], settings: Settings) -> EmailMess
     return message
 
 
-def _ordered(news: Sequence[tuple[str, Notice]]) -> list[tuple[str, Notice]]:
-    """The worst news first. Notices about one limit stay together, and the newest leads and ranks them."""
+def _by_incident(news: News, settings: Settings, ranked: Sequence[Incident]) -> list[tuple[Incident, News]]:
+    """Each incident with its notices, the weightiest first, in the order of the site's list."""
+    grouped: dict[Hashable, list[tuple[str, Notice]]] = defaultdict(list)
+    for name, notice in news:  # a note, or a notice of an earlier release, has no incident
+        grouped[notice.incident or (name, notice.event == "note" and notice.alert.key)].append((name, notice))
+    live, found = {incident.number: incident for incident in ranked}, []
+    for own in grouped.values():
+        newest = {(name, n.alert.key): (name, n) for name, n in sorted(own, key=lambda item: item[1].at)}
+        members = by_urgency(_member(place, *item, settings) for place, item in enumerate(newest.values()))
+        notices = list(newest.values())
+        notices = [notices[member.id] for member in members]
+        notice = notices[0][1]
+        told = Incident(notice.incident or 0, notice.at, notice.diagnosis or Cause(), members)
+        found.append((live.get(told.number, told), notices))
+    return sorted(found, key=lambda pair: (pair[0].lead.urgency, pair[0].number or float("inf")))
 
-    def topic(name: str, notice: Notice) -> tuple[str, ...]:
-        return name, notice.alert.quantity, notice.alert.side, notice.alert.phase
 
-    def urgency(notice: Notice) -> tuple[float, float]:
-        condition: str = notice.alert.kind if notice.alert.kind in ("predicted", "exceeded") else "blind"
-        crossing = notice.outlook.crossing if notice.outlook else None
+def _member(place: int, name: str, notice: Notice, settings: Settings) -> Member:
+    alert = notice.alert
+    if notice.event == "resolved":
+        alert = replace(alert, resolved_at=alert.resolved_at or notice.at)
+    member = Member(place, name, alert, notice.at, notice.outlook)
+    if asset := settings.assets.get(name):  # it may have been removed while its mail was waiting
+        return replace(member, area=asset.area, equipment=asset.equipment, criticality=asset.criticality)
+    return member
+
+
+def _item(incident: Incident, own: News, settings: Settings) -> _Item:
+    def story_of(name: str, notice: Notice) -> Story:
+        horizon = settings.assets[name].horizon if name in settings.assets else None
+        return tell(_one_line(name), notice, horizon or settings.horizon, settings.zone)
+
+    (name, notice), cause = own[0], incident.cause
+    story, title = story_of(name, notice), incidents.title(incident)
+    place = settings.assets.get(cause.source or name)
+    lead, why, further = [("What to do", story.advice)], "", list[str]()
+    if incident.open_members and notice.event != "note":
+        first, *further = incidents.actions(incident)
+        when = incidents.deadline(incident, settings.zone)
+        lead = [("What to do", first), ("Where", _where(incident, settings)), ("When", words.sentence(when))]
+        why = " ".join((cause.reason, *cause.evidence)) if cause.reason not in notice.alert.message else ""
         if notice.event == "resolved":
-            condition = "blind" if notice.alert.resolution == "new_baseline" else "healthy"
-        return words.urgency(condition, crossing)
+            story = replace(story, tag="Partly resolved", look=incidents.look(incident))
+    sent = {(name, notice.alert.key) for name, notice in own}
+    lines = [
+        (name, words.ending(n.alert) if n.event == "resolved" else n.alert.message) for name, n in own[1:]
+    ]
+    lines += [
+        (member.asset, f"Still open. {member.alert.message}")
+        for member in incident.open_members
+        if (member.asset, member.alert.key) not in sent
+    ]
+    return _Item(
+        notice.incident,
+        _one_line(title),
+        place.description if place and (cause.source or len(incident.assets) == 1) else "",
+        story,
+        "" if title == name else _one_line(name),
+        tuple(lead),
+        why,
+        tuple(further),
+        tuple(_listed(lines)),
+        _link(name, notice, settings),
+    )
 
-    newest_first = sorted(news, key=lambda item: (item[1].at, item[1].event != "resolved"), reverse=True)
-    latest = {topic(*item): urgency(item[1]) for item in reversed(newest_first)}
-    return sorted(newest_first, key=lambda item: (latest[topic(*item)], topic(*item)))
+
+def _where(incident: Incident, settings: Settings) -> str:
+    source = incident.cause.source
+    names = [source] if source else incident.assets
+    places = [settings.assets[name] for name in names if name in settings.assets]
+    machines = sorted({place.equipment for place in places if place.equipment})
+    areas = sorted({place.area for place in places if place.area})
+    where = [format_names(names, MOST_LINES), *(f"on {name}" for name in machines[:1] if len(machines) == 1)]
+    where += [f"area {format_names(areas, MOST_LINES)}"] * bool(areas)
+    return _one_line(", ".join(where + ["high criticality"] * (incident.criticality == "high")))
 
 
-def _once(news: Sequence[tuple[str, Notice]]) -> list[tuple[str, Notice]]:
-    """The news, less each notice whose figures a more urgent one of the same scan already gives."""
-    kept: list[tuple[str, Notice]] = []
-    told = set()
-    for name, notice in news:
-        over = notice.event == "resolved"
-        if over or (name, notice.at, notice.alert.quantity) not in told or not is_related(notice.alert):
-            kept.append((name, notice))
-            told |= {(name, notice.at, outlook.quantity) for outlook in notice.related if not over}
-    return kept
+def _listed(lines: Sequence[tuple[str, str]]) -> Iterator[str]:
+    """A line for each of the first few, and the bare names of the rest."""
+    yield from (_one_line(f"{name}: {text}") for name, text in lines[:MOST_LINES])
+    if rest := list(dict.fromkeys(name for name, _ in lines[MOST_LINES:])):
+        yield _one_line(f"And more on {', '.join(rest)}.")
+
+
+def _link(name: str, notice: Notice, settings: Settings) -> str | None:
+    if settings.web.url and notice.incident:
+        return incident_url(settings.web.url, notice.incident)
+    base_url = settings.report.base_url if settings.report else None
+    return page_url(base_url, name) if base_url and name in settings.assets else None
+
+
+def _still_open(news: News, settings: Settings, ranked: Sequence[Incident]) -> list[str]:
+    """The rest of the site's list, as far as it concerns everyone who may get this mail."""
+
+    def readers(name: str, cause: Cause | None) -> set[str]:
+        return {*settings.recipients(name), *settings.recipients((cause and cause.source) or name)}
+
+    told = {notice.incident for _, notice in news}
+    everyone = set.intersection(*(readers(name, notice.diagnosis) for name, notice in news))
+    rest = [
+        incident
+        for incident in ranked
+        if incident.number not in told
+        and not incident.shelved
+        and everyone <= readers(incident.lead.asset, incident.cause)
+    ]
+    lines = [_one_line(f"{i.number}. {incidents.line(i, settings.zone)}") for i in rest[:MOST_LINES]]
+    return lines + [f"And {len(rest) - MOST_LINES:,} more."] * (len(rest) > MOST_LINES)
 
 
 def _picture(name: str, notice: Notice, settings: Settings) -> bytes | None:
@@ -127,12 +217,9 @@ def _picture(name: str, notice: Notice, settings: Settings) -> bytes | None:
 
 
 def _subject(items: Sequence[_Item]) -> str:
-    others = len({item.asset for item in items}) - 1
-    subject = f"{items[0].asset}: {items[0].story.subject}"
-    if others:
-        subject += f", and news of {others:,} more asset{'s' * (others > 1)}"
-    elif len(items) > 1:
-        subject += f", and {len(items) - 1} more"
+    first, others = items[0], len(items) - 1
+    subject = f"{first.title}: {first.story.subject}" + f", at {first.about}" * bool(first.about)
+    subject += f", and {others:,} more" * bool(others)
     # A header is searched for encoded words, which could smuggle in a line break.
     return _one_line(subject).replace("=?", "= ?")
 

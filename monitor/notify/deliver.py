@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from monitor.base.errors import MonitorError
 from monitor.notify.posts import News, headlines, subject
 from monitor.notify.refusals import DeliveryError
-from monitor.store import outbox
+from monitor.store import incidents, outbox
 from monitor.store.database import Store
 
 if TYPE_CHECKING:
@@ -24,29 +24,14 @@ _AGAIN = "The next scan tries again."
 _GIVEN_UP = "It is tried again only while its alert is open and has reached nobody."
 
 
-def recipients(settings: Settings, name: str) -> tuple[str, ...]:
-    """Who is mailed about the asset: its own `to`, or else that of `[email]`."""
-    if settings.email is None:
-        return ()
-    own = settings.assets[name].to if name in settings.assets else None
-    return settings.email.to if own is None else own
-
-
 def deliver(store: Store, settings: Settings) -> list[str]:
     """Send all that waits, under the caller's lock. Gives the problems; none if everything went."""
-
-    def routes(name: str) -> list[outbox.Route]:
-        hook = [("webhook", "")] if settings.webhook else []
-        return [("mail", address) for address in recipients(settings, name)] + hook
 
     def new_id(channel: str) -> str:
         from monitor.notify.smtp import new_message_id
 
         return new_message_id(settings.email) if channel == "mail" and settings.email else uuid.uuid4().hex
 
-    if dropped := outbox.readdress(store, routes):
-        log.warning("Dropped %d waiting notices, whose recipients have left the configuration.", dropped)
-    outbox.requeue_unheard(store, lambda name: routes(name) if name in settings.assets else [])
     problems: list[str | None] = [*outbox.give_up_damaged(store)]
     courier = _Courier(store, settings)
     problems += [courier.carry(digest) for digest in outbox.digests(store, new_id)]
@@ -116,7 +101,7 @@ class _Courier:
 
     def _mail(self, digest: outbox.Digest, news: News) -> None:
         if self._composed is None or self._composed[0] != digest.notices:
-            self._composed = (digest.notices, _compose(news, self._settings))
+            self._composed = (digest.notices, _compose(news, self._settings, self._store))
         try:
             self._mailer.send(digest.recipient, self._composed[1], digest.message_id)
         except DeliveryError as error:
@@ -126,11 +111,11 @@ class _Courier:
             self._mailer.send(digest.recipient, _bare(news), digest.message_id)
 
 
-def _compose(news: News, settings: Settings) -> EmailMessage:
+def _compose(news: News, settings: Settings, store: Store) -> EmailMessage:
     try:
         from monitor.notify.compose import compose
 
-        return compose(news, settings)
+        return compose(news, settings, incidents.ranked(store))
     except Exception as error:  # no fault in a picture may keep an alert from people
         log.warning("The mail could not be laid out (%r), so it goes as plain text.", error)
         return _bare(news)

@@ -1,16 +1,9 @@
 """The fixed phrases of the mail, by kind of news."""
 
-# The headline and advice of each fault that rests on no limit.
+# The headline of each fault that rests on no limit.
 FINDINGS = {
-    "fit": (
-        "Something has changed in the way that it responds.",
-        "Ask whether the equipment, or the way it is run, was changed. "
-        "If the change was meant, record it as maintenance.",
-    ),
-    "reach": (
-        "Its valve or damper no longer moves through its whole range.",
-        "Check the stroke, the air supply and the linkage, and any output limit in the controller.",
-    ),
+    "fit": "Something has changed in the way that it responds.",
+    "reach": "Its valve or damper no longer moves through its whole range.",
 }
 # The subject, headline, advice and command of each kind of note.
 NOTES = {
@@ -32,5 +25,31 @@ NOTES = {
         "Rebuild it if that data matters. Until then its results have a gap there.",
         ("To take the data in", "rebuild"),
     ),
+    "repair": (
+        "what its repair did",
+        "The effect of its repair has been measured.",
+        "Add the result to the work order. If the repair did not help, the fault lies elsewhere.",
+        ("To see how it stands", "status"),
+    ),
+    "improved": (
+        "changed for the better",
+        "It has changed for the better.",
+        "Nothing is wrong. If it was cleaned, repaired or retuned, record that.",
+        ("To record the work", "maintenance"),
+    ),
+    "stopped": (
+        "no longer watched in full",
+        "Something that the monitor used to measure on it can no longer be measured.",
+        "Ask whether the way it is run, or the way its tags are recorded, has changed.",
+        ("To see what is still watched", "status"),
+    ),
 }
-EVENTS = {"raised": "New", "escalated": "Worse", "closer": "Sooner than forecast", "reminder": "Reminder"}
+EVENTS = {
+    "raised": "New",
+    "escalated": "Worse",
+    "closer": "Sooner than forecast",
+    "traced": "Source found",
+    "reminder": "Reminder",
+}
+# What comes first in the subject.
+PREFIXES = {"closer": "sooner than forecast, ", "traced": "source found, ", "reminder": "reminder, "}

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from monitor.alerts.alert import Notice
+from monitor.alerts.alert import Cause, Notice
 from monitor.config.notify import WebhookFormat
 
 News = Sequence[tuple[str, Notice]]
@@ -16,7 +16,12 @@ News = Sequence[tuple[str, Notice]]
 _CHAT_BYTES = 3400  # of news: Google Chat refuses a text over 4,096, and has the lowest limit of the three
 _LONGEST_LINE = 600  # letters
 _MOST_LINES = 40
-_URGENCY = {"exceeded": 0, "predicted": 1, "data": 2}  # notes about the monitoring come after them
+_URGENCY = {
+    "exceeded": 0,
+    "predicted": 1,
+    "changed": 2,
+    "data": 3,
+}  # notes about the monitoring come after them
 _ZERO_WIDTH_SPACE = "\u200b"
 _TEST = "This is a test from `monitor check`. Alerts will arrive by the same path."
 _CHAT_HOSTS: dict[str, WebhookFormat] = {
@@ -64,19 +69,27 @@ def _headline(name: str, notice: Notice) -> str:
 
 
 def _chat_lines(news: News) -> list[str]:
-    """As many headlines as fit one message, the worst first, and a count of the rest."""
+    """A line for each incident, the worst first, as far as they fit one message; and a count of the rest."""
 
     def urgency(item: tuple[str, Notice]) -> tuple[bool, int]:
         return item[1].event == "resolved", _URGENCY.get(item[1].alert.kind, len(_URGENCY))
 
+    incidents: dict[object, list[tuple[str, Notice]]] = {}
+    for place, item in enumerate(sorted(news, key=urgency)):
+        incidents.setdefault(item[1].incident or (place,), []).append(item)
     lines: list[str] = []
-    for name, notice in sorted(news, key=urgency)[:_MOST_LINES]:
+    for (name, notice), *others in list(incidents.values())[:_MOST_LINES]:
         line = _headline(name, notice)
+        if others:
+            reason = notice.diagnosis.reason if notice.diagnosis and notice.event != "resolved" else ""
+            line = " ".join(
+                f"Incident {notice.incident}, {len(others) + 1:,} alerts. {reason} {line}".split()
+            )
         line = line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}…"
         if len("\n".join([*lines, line]).encode(errors="replace")) > _CHAT_BYTES:
             break
         lines.append(line)
-    if rest := len(news) - len(lines):
+    if rest := len(incidents) - len(lines):
         lines.append(f"And {rest:,} more. `monitor status` lists them all.")
     return lines
 
@@ -102,6 +115,7 @@ def _notice(name: str, notice: Notice) -> dict[str, Any]:
         "as_of": notice.at.isoformat(),
         "alert": _fields(notice.alert),
         "forecast": None if notice.outlook is None else _fields(notice.outlook),
+        "incident": notice.incident and {"number": notice.incident, **vars(notice.diagnosis or Cause())},
     }
 
 

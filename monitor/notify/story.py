@@ -2,188 +2,182 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
+from monitor.alerts import wording
 from monitor.alerts.alert import Notice
 from monitor.base.quantities import QUANTITIES, format_quantity
 from monitor.base.units import format_date, format_duration, format_relative
 from monitor.forecast.records import Outlook, is_past
 from monitor.notify import phrases
-from monitor.notify.context import with_cause, with_context
-from monitor.notify.parts import Story
 from monitor.report import words
+
+
+@dataclass(frozen=True)
+class Story:
+    """One notice, written up."""
+
+    subject: str  # what follows the asset's name in a subject line
+    headline: str
+    paragraphs: tuple[str, ...] = ()
+    facts: tuple[tuple[str, str], ...] = ()
+    commands: tuple[tuple[str, str], ...] = ()  # when, and what to type
+    advice: str = ""  # for news that is about no open alert; otherwise the incident says what to do
+    look: words.Look = words.CONDITIONS["blind"]
+    tag: str = "Note"
 
 
 def tell(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
     """Write up a notice. `horizon` is the asset's, in seconds."""
+    alert, outlook, name = notice.alert, notice.outlook, words.quoted(asset)
     if notice.event == "note":
-        return _note(asset, notice, zone)
+        return _note(name, notice, zone)
     if notice.event == "resolved":
         return _resolved(notice, zone)
-    if notice.alert.kind == "data":
-        return _blind(asset, notice, zone)
-    if notice.alert.quantity in phrases.FINDINGS:
-        return with_cause(_finding(asset, notice, zone), notice)
-    return with_context(asset, _fault(asset, notice, horizon, zone), notice, zone)
-
-
-def _finding(asset: str, notice: Notice, zone: tzinfo) -> Story:
-    look, (headline, advice) = words.alert_look(notice.alert), phrases.FINDINGS[notice.alert.quantity]
-    return Story(
-        subject=_prefix(notice) + f"{words.topic(notice.alert)} as of {format_date(notice.at, zone)}",
+    commands = [("To say it is in hand", f"monitor ack {name}")]
+    if alert.kind == "data":
+        story = _blind(notice, zone)
+        commands = [("To try the data source", "monitor check")] * (not alert.quantity or bool(alert.shared))
+        commands.append(("To silence this", f"monitor shelve {name} --until DATE"))
+    elif alert.kind == "changed":
+        story = _changed(notice, zone)
+    elif alert.quantity in phrases.FINDINGS:
+        subject = f"{words.topic(alert)} as of {format_date(notice.at, zone)}"
+        story = Story(subject, phrases.FINDINGS[alert.quantity], (alert.message,))
+    else:
+        story = _limit(notice, horizon, zone)
+    if outlook and wording.is_better(outlook) and alert.kind != "data":
+        commands.append(("To take it as it is now for sound", f"monitor baseline {name} --reset"))
+    elif alert.kind != "data":
+        commands.append(("After the repair", f"monitor maintenance {name}"))
+    look = words.alert_look(alert)
+    return replace(
+        story,
+        subject=phrases.PREFIXES.get(notice.event, "") + story.subject,
         look=look,
-        tag=f"Fault · {phrases.EVENTS[notice.event]}",
-        headline=headline,
-        paragraphs=(notice.alert.message,),
-        advice=advice,
-        commands=_commands(asset),
+        tag=f"{look.label} · {phrases.EVENTS[notice.event]}",
+        commands=tuple(commands),
     )
 
 
-def _commands(asset: str) -> tuple[tuple[str, str], ...]:
-    return (
-        ("To say it is in hand", f"monitor ack {words.quoted(asset)}"),
-        ("After the repair", f"monitor maintenance {words.quoted(asset)}"),
-    )
-
-
-def _note(asset: str, notice: Notice, zone: tzinfo) -> Story:
+def _note(name: str, notice: Notice, zone: tzinfo) -> Story:
     subject, headline, advice, (when, command) = phrases.NOTES[notice.alert.kind]
     return Story(
-        subject=f"{subject} as of {format_date(notice.at, zone)}",
-        look=words.CONDITIONS["blind"],
-        tag="Note",
-        headline=headline,
-        paragraphs=(notice.alert.message,),
+        f"{subject} as of {format_date(notice.alert.raised_at, zone)}",
+        headline,
+        (notice.alert.message,),
+        commands=((when, f"monitor {command} {name}"),),
         advice=advice,
-        commands=((when, f"monitor {command} {words.quoted(asset)}"),),
     )
 
 
 def _resolved(notice: Notice, zone: tzinfo) -> Story:
-    alert, outlook = notice.alert, notice.outlook
+    alert, ended = notice.alert, format_date(notice.alert.resolved_at or notice.at, zone)
+    raised = f"It was raised on {format_date(alert.raised_at, zone)}: {alert.message}"
     if alert.resolution == "new_baseline":
         return Story(
-            subject=f"{words.topic(alert)} fault left unresolved on {format_date(notice.at, zone)}",
-            look=words.CONDITIONS["blind"],
-            tag="Left unresolved",
-            headline=f"Its {words.topic(alert)} alert is closed, but the fault was never seen to end.",
-            paragraphs=(
-                f"It was raised on {format_date(alert.raised_at, zone)}: {alert.message}",
-                "A new baseline has started, against which that fault no longer shows.",
-            ),
+            f"{words.topic(alert)} fault left unresolved on {ended}",
+            f"Its {words.topic(alert)} alert is closed, but the fault was never seen to end.",
+            (raised, "A new baseline has started, against which that fault no longer shows."),
             advice="Check that the equipment which had this fault was repaired or taken out of service.",
+            tag="Left unresolved",
         )
-    # After a repair the latest reliable estimate may still be the one from before it.
-    current = outlook and outlook.value is not None and alert.resolution == "recovered"
     return Story(
-        subject=f"{words.topic(alert)} alert resolved on {format_date(notice.at, zone)}",
+        f"{words.topic(alert)} alert resolved on {ended}",
+        words.ending(alert),
+        (raised,),
+        advice="Nothing more is needed for this alert.",
         look=words.CONDITIONS["healthy"],
         tag="Resolved",
-        headline=words.ending(alert),
-        paragraphs=(f"It was raised on {format_date(alert.raised_at, zone)}.",),
-        facts=_levels(outlook, zone) if outlook and current else (),
-        advice="Nothing more is needed for this alert.",
     )
 
 
-def _blind(asset: str, notice: Notice, zone: tzinfo) -> Story:
-    look, alert = words.alert_look(notice.alert), notice.alert
+def _blind(notice: Notice, zone: tzinfo) -> Story:
+    alert, today = notice.alert, format_date(notice.at, zone)
+    if (alert.shared or "").startswith("tag:"):
+        unseen = "A fault in whatever depends on that tag would go unnoticed."
+        return Story(f"broken tag as of {today}", "One of its tags is broken.", (alert.message, unseen))
     if alert.quantity:
-        topic = words.quantity_name(alert.quantity, alert.phase)
         return Story(
-            subject=_prefix(notice) + f"{topic} not being monitored as of {format_date(notice.at, zone)}",
-            look=look,
-            tag=f"{look.label} · {phrases.EVENTS[notice.event]}",
-            headline=f"The monitor cannot watch the limit on its {topic}.",
-            paragraphs=(alert.message, "A crossing of this limit would go unnoticed."),
-            advice="Remove the cause, or put the limit on a quantity that can be tracked.",
-            commands=(("To silence this", f"monitor shelve {words.quoted(asset)} --until DATE"),),
+            f"{words.topic(alert)} not being monitored as of {today}",
+            f"The monitor cannot watch the limit on its {words.topic(alert)}.",
+            (alert.message, "A crossing of this limit would go unnoticed."),
         )
     return Story(
-        subject=_prefix(notice) + f"not being monitored as of {format_date(notice.at, zone)}",
-        look=look,
-        tag=f"{look.label} · {phrases.EVENTS[notice.event]}",
-        headline="The monitor cannot see this equipment.",
-        paragraphs=(
-            notice.alert.message,
+        f"not being monitored as of {today}",
+        "The monitor cannot see this equipment.",
+        (
+            alert.message,
             "This says nothing about its health: a fault would go unnoticed until the monitor sees it again.",
-        ),
-        advice="Check that the historian records its tags, and that they are the right ones.",
-        commands=(
-            ("To try the data source", "monitor check"),
-            ("If it is out of service", f"monitor shelve {words.quoted(asset)} --until DATE"),
         ),
     )
 
 
-def _fault(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
-    alert, outlook = notice.alert, notice.outlook
-    look, rising = words.alert_look(alert), _rising(outlook)
+def _changed(notice: Notice, zone: tzinfo) -> Story:
+    alert = notice.alert
+    quantity, topic = QUANTITIES[alert.quantity], words.topic(alert)
+    symptom = quantity.symptoms[alert.side == "max"]
+    since = f"since about {format_date(alert.since, zone)}" if alert.since else ""
+    dated = since or f"as of {format_date(notice.at, zone)}"
+    return Story(
+        "much worse, " * (notice.event == "escalated") + f"{symptom} {dated}",
+        f"It has been {symptom} {since}." if since else f"It is {symptom}.",
+        (alert.message, f"Its {topic} is {quantity.meaning}. No limit is set on it, so there is no date."),
+    )
+
+
+def _limit(notice: Notice, horizon: float, zone: tzinfo) -> Story:
+    alert, outlook, today = notice.alert, notice.outlook, format_date(notice.at, zone)
+    rising = _rising(outlook)
     symptom = "" if rising is None else QUANTITIES[alert.quantity].symptoms[rising]
     during = f" in {words.phase_name(alert.phase)}" if alert.phase else ""
-    name = words.quantity_name(alert.quantity, alert.phase)
-    opening = f"It is {symptom}{during}, and" if symptom else f"Its {name}"
+    opening = f"It is {symptom}{during}, and" if symptom else f"Its {words.topic(alert)}"
     facts = _levels(outlook, zone) if outlook and outlook.value is not None else ()
     paragraphs = [_movement(outlook) if outlook and facts else alert.message]
+    travel = outlook is not None and wording.is_full_travel(outlook)
 
     if alert.kind == "exceeded":
-        subject = f"past its limit as of {format_date(notice.at, zone)}"
-        headline = f"{opening} is past its limit."
-        advice = "Have it inspected soon."
+        subject, headline = f"past its limit as of {today}", f"{opening} is past its limit."
         if not facts and alert.quantity == "dominant_pole":
-            subject = f"unstable as of {format_date(notice.at, zone)}"
+            subject = f"unstable as of {today}"
             headline = "It has become unstable: an upset grows instead of dying away."
         elif outlook and is_past(outlook):
             paragraphs.append(
                 f"The chance that it is truly past the limit is {words.chance(outlook.beyond)}."
             )
-        elif outlook and facts and not alert.unstable:
+            if travel:
+                subject = f"valve fully open as of {today}"
+                headline = "At the usual load its valve is fully open, and that is no longer enough."
+        elif facts:
             headline = f"{opening} has been past its limit."
             paragraphs.append(
                 f"The alert was raised on {format_date(alert.raised_at, zone)}. The latest estimate is back "
                 "inside the limit, but not yet clearly enough to close it."
             )
-        elif facts:  # the alert rests on something other than these figures, such as instability
-            paragraphs.insert(0, alert.message)
     elif outlook and outlook.crossing and not words.ahead(outlook):
-        subject = f"reaching its limit as of {format_date(notice.at, zone)}"
-        headline = f"{opening} is reaching its limit about now."
-        advice = "Have it inspected soon."
+        subject, headline = f"reaching its limit as of {today}", f"{opening} is reaching its limit about now."
         paragraphs.append("Its trend is at the limit, but the estimates do not yet put that beyond doubt.")
     elif outlook and outlook.crossing:
         date = words.when(outlook.crossing, outlook, zone)
-        subject = f"limit expected about {date}"
+        subject = f"{'valve fully open' if travel else 'limit expected'} about {date}"
         headline = f"{opening} is expected to cross its limit about {date}."
-        start = outlook.crossing_earliest or outlook.crossing
-        advice = f"Plan an inspection before {words.when(start, outlook, zone)}."
-        if (start - notice.at).total_seconds() < 0.05 * horizon:
-            advice = "Have it inspected soon."
+        if travel:
+            headline = f"At the usual load its valve will be fully open about {date}."
         paragraphs.append(_confidence(outlook, horizon, zone))
         facts += (("Crossing", f"{date} ({format_relative(outlook.crossing, notice.at)})"),)
         facts += (("Batches left", words.batches_left(outlook)),) * bool(words.batches_left(outlook))
     else:
-        subject = f"still heading for its limit as of {format_date(notice.at, zone)}"
-        headline = f"{opening} may cross its limit."
-        advice = "Plan an inspection."
+        subject, headline = f"still heading for its limit as of {today}", f"{opening} may cross its limit."
         paragraphs.append("The latest data gives no date for the crossing.")
 
-    if suspects := QUANTITIES[alert.quantity].suspects[bool(rising)] if symptom else None:
-        advice += f" Common causes of such a change are {suspects}."
-    return Story(
-        subject=_prefix(notice) + subject + (f" ({symptom}{during})" if symptom else ""),
-        look=look,
-        tag=f"{look.label} · {phrases.EVENTS[notice.event]}",
-        headline=headline,
-        paragraphs=tuple(paragraphs),
-        facts=facts,
-        advice=advice,
-        commands=_commands(asset),
-    )
-
-
-def _prefix(notice: Notice) -> str:
-    return {"closer": "sooner than forecast, ", "reminder": "reminder, "}.get(notice.event, "")
+    if outlook and wording.is_better(outlook):
+        way = "higher" if abs(outlook.value or 0) > abs(outlook.baseline or 0) else "lower"
+        subject = f"{words.topic(alert)} {way} than at its baseline as of {today}"
+        headline += " That may be a change for the better."
+    elif symptom and not travel:
+        subject += f" ({symptom}{during})"
+    return Story(subject, headline, tuple(paragraphs), facts)
 
 
 def _rising(outlook: Outlook | None) -> bool | None:

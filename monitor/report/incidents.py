@@ -38,8 +38,8 @@ def standing(member: Member) -> str:
     """One alert in a few words: `effort +34%`, or `no data`."""
     alert, outlook = member.alert, member.outlook
     if alert.kind == "data":
-        if (alert.shared or "").startswith("tag:"):
-            return f"broken tag {(alert.shared or '').removeprefix('tag:')}"
+        if member.broken_tag:
+            return f"broken tag {member.broken_tag}"
         return f"{words.topic(alert)} not watched" if alert.quantity else "not watched"
     if alert.unstable:
         return "unstable"
@@ -59,16 +59,35 @@ def deadline(incident: Incident, zone: tzinfo) -> str:
     if due is None:
         return "no date"
     expected = all(member.expected for member in incident.open_members if member.due)
-    return f"{'expected ' * expected}by {format_date(due, zone)} ({format_relative(due, today)})"
+    return f"by {format_date(due, zone)} ({format_relative(due, today)}{', going by past wear' * expected})"
+
+
+def actions(incident: Incident) -> tuple[str, ...]:
+    """What to do, in sentences of which the first leads."""
+    alert, outlook = incident.lead.alert, incident.lead.outlook
+    if not incident.open_members:
+        return ("Nothing more is needed.",)
+    if alert.kind == "data":
+        unwatched = "Remove the cause, or put the limit on a quantity that can be tracked."
+        blind = "Check that the historian records its tags, and that they are the right ones."
+        return incident.cause.actions or (unwatched if alert.quantity else blind,)
+    if outlook and all(m.outlook and wording.is_better(m.outlook) for m in incident.open_members):
+        return (
+            "If it was cleaned, repaired or replaced, take a new baseline.",
+            "If not, find out what has changed, and check the controller's tuning.",
+        )
+    return incident.cause.actions or ("Have it inspected.",)
 
 
 def what_to_do(incident: Incident) -> str:
-    """The first action, in a sentence."""
-    if not incident.open_members:
-        return "Nothing more is needed."
-    if incident.cause.actions:
-        return incident.cause.actions[0]
-    return "Check that the historian records its tags." if incident.kind == "data" else "Have it inspected."
+    """The first action."""
+    return actions(incident)[0]
+
+
+def line(incident: Incident, zone: tzinfo) -> str:
+    """The incident as an entry of a plain list."""
+    when = deadline(incident, zone)
+    return f"{title(incident)}: {at_risk(incident)}" + f"; act {when}" * (when != "no date")
 
 
 def handling(incident: Incident, zone: tzinfo) -> str:

@@ -126,8 +126,7 @@ class Actions:
                 )
             same = next((old for old in queries.repairs(self.store, asset) if old.at == repair.at), None)
             incident = incident or self._fault_of(asset)
-            told = self.settings.recipients(asset), self.settings.webhook is not None
-            actions.record_repair(self.store, asset, repair, *told)
+            actions.record_repair(self.store, asset, repair)
             before = same and {"detected": same.detected, "note": same.note}
             self._log("repair", note, asset, incident, repair.at, before)
         return repair

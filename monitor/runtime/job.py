@@ -203,7 +203,6 @@ def _merged(steps: list[Outcome]) -> Outcome:
         },
         outlooks=tuple(outlook for step in steps for outlook in step.outlooks),
         alerts=tuple(alert for step in steps for alert in step.alerts),
-        notices=tuple(notice for step in steps for notice in step.notices),
         lessons=tuple(lesson for step in steps for lesson in step.lessons),
         repairs=tuple(repair for step in steps for repair in step.repairs),
         baselines=tuple(baseline for step in steps for baseline in step.baselines),

@@ -1,4 +1,4 @@
-"""One scan: load state, advance each asset, commit, deliver."""
+"""One scan: load state, advance each asset, commit, group the alerts, deliver."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from monitor.alerts.alert import Alert
+from monitor.alerts.alert import NOTES, Alert
 from monitor.base.errors import MonitorError, UsageError, explained
 from monitor.base.units import format_time, from_ns, to_ns
 from monitor.config.settings import Settings
 from monitor.historian import late
-from monitor.notify.deliver import deliver, heartbeat, recipients
+from monitor.notify.deliver import deliver, heartbeat
+from monitor.runtime import incidents
 from monitor.runtime.groups import Groups
 from monitor.runtime.job import Done, Job
 from monitor.runtime.parallel import Workers
@@ -25,7 +26,6 @@ from monitor.runtime.rebuild import recompute
 from monitor.runtime.renames import follow_renames
 from monitor.runtime.stray import FAR_AHEAD, refuse_stray_date
 from monitor.step.outcome import Occasion, Saved, following
-from monitor.step.visibility import restated
 from monitor.store import assets, scans
 from monitor.store.codec import encode
 from monitor.store.database import Store, StoreError, open_store
@@ -208,7 +208,11 @@ class _Run:
                 break
         stopped = [name for name in self.names if self.stop.is_set() and shares.get(name) != 1.0]
         result.failures |= dict.fromkeys(stopped, STOPPED)
+        result.problems += incidents.group(self.store, self.settings, result.as_of, replay=kind == "replay")
         if kind != "replay":
+            listed = {(name, alert.key) for name, alert in result.alerts}
+            announced = incidents.announce(self.store, self.settings, result.as_of)  # a replay's among them
+            result.alerts += [(name, alert) for name, alert in announced if (name, alert.key) not in listed]
             result.problems += deliver(self.store, self.settings)
         counts = {"assets": result.assets, "samples": result.samples, "estimates": result.estimates}
         scans.finish_scan(self.store, number, **counts, failures=result.failures, problems=result.problems)
@@ -268,8 +272,7 @@ class _Run:
             result.late_data[job.name] = missed
         if outcome is None:
             return before
-        mailed, webhook = recipients(self.settings, job.name), self.settings.webhook is not None
-        revision = assets.commit(self.store, job.name, before.revision, outcome, mailed, webhook, missed)
+        revision = assets.commit(self.store, job.name, before.revision, outcome, missed)
         for remark in outcome.remarks:
             if remark.kind == "damage":
                 result.problems.append(f"{job.name}: {remark.text}")
@@ -281,11 +284,8 @@ class _Run:
                     remark.text,
                 )
         known = {alert.key for alert in before.alerts}
-        changed = {alert.key: alert for alert in outcome.alerts}
+        changed = {alert.key: alert for alert in outcome.alerts if alert.kind not in NOTES}
         news = {key: alert for key, alert in changed.items() if alert.resolved_at or key not in known}
-        for notice in outcome.notices:  # among them, those that a replay left open
-            if notice.event == "raised":
-                news.setdefault(notice.alert.key, restated(notice.alert, filter(None, [notice.outlook])))
         result.alerts += [(job.name, alert) for alert in news.values()]
         self.tally(done)
         return replace(following(before, outcome), revision=revision)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.alerts.alert import Alert, Notice
+from monitor.alerts.alert import Alert
 from monitor.alerts.diagnosis import Changes, diagnose
 from monitor.alerts.loop import Loop
 from monitor.forecast import points as pt
@@ -20,28 +20,18 @@ _CHANGED, _STEADY = 0.1, 0.05  # shares of the baseline; between the two, nothin
 _CLEAR = 3.0  # standard errors
 
 
-def explained(
-    state: AssetState, summary: Summary, still_open: Sequence[Alert], notices: Sequence[Notice]
-) -> tuple[Summary, tuple[Notice, ...]]:
-    """The summary and the notices, with the cause of each open fault. A batch asset has no loop to judge."""
+def explained(state: AssetState, summary: Summary, still_open: Sequence[Alert]) -> Summary:
+    """The summary with the cause of each open fault. A batch asset has no loop to judge."""
     faults = [alert.quantity for alert in still_open if alert.kind in ("predicted", "exceeded")]
     if not faults or "valve" not in state.trackers:
-        return summary, tuple(notices)
+        return summary
     loop, changes = Loop.of(summary.details), _changes(state)
     found = {quantity: diagnose(quantity, loop, changes) for quantity in faults}
     causes = {
         q: {"parts": list(d.parts), "verdict": d.verdict, "cause": d.cause, "check": d.check}
         for q, d in found.items()
     }
-    told = (
-        replace(notice, cause=own.cause, check=own.check)
-        if (own := found.get(notice.alert.quantity))
-        and notice.event != "resolved"
-        and notice.alert.kind != "data"
-        else notice
-        for notice in notices
-    )
-    return replace(summary, details={**summary.details, "causes": causes}), tuple(told)
+    return replace(summary, details={**summary.details, "causes": causes})
 
 
 def _changes(state: AssetState) -> Changes:

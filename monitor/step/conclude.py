@@ -8,17 +8,14 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from monitor.alerts.alert import BALANCE, Alert, Notice, Visibility
+from monitor.alerts.alert import BALANCE, Visibility
 from monitor.alerts.blindness import sees_balance
-from monitor.alerts.recurring import hushed
-from monitor.alerts.related import one_story
 from monitor.alerts.rules import groundless, review
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.assess import Assessment, assess
 from monitor.forecast.history import from_baseline
-from monitor.forecast.records import Trace
 from monitor.step import causes, coverage, news, visibility
 from monitor.step.daily import Report
 from monitor.step.outcome import Condition, Occasion, Outcome, Saved, Summary, following
@@ -38,7 +35,7 @@ def conclude(
     occasion: Occasion,
     failure: str | None,
 ) -> Outcome:
-    """The step with its forecasts, alerts, notices and summary."""
+    """The step with its forecasts, alerts and summary."""
     state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
     reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
     found, bounds = _assess(asset, state, reports, saved, occasion), asset.bounds
@@ -74,25 +71,11 @@ def conclude(
     if not occasion.drawn:
         return step
     still_open = following(saved, step).alerts
-    notices = [*step.notices, *verdict.notices]
-    if occasion.kind == "scan":
-        told = {notice.alert.key for notice in notices}
-        about = {(o.quantity, str(o.side), o.phase): o for o in found.outlooks}
-        notices += [
-            Notice("raised", now, alert, about.get((alert.quantity, alert.side, alert.phase)))
-            for alert in still_open
-            if to_ns(alert.raised_at) in state.untold and alert.key not in told and _wanted(alert, now)
-        ]
-        spells, notices = hushed(
-            state.spells, one_story(notices, still_open, found.outlooks), still_open, now
-        )
-        step = replace(step, state=replace(step.state, spells=spells))
     in_part = coverage.in_part(asset, seen, now) if sees_balance(asset.alerts, seen, now) else None
     condition = visibility.condition(still_open, found.outlooks, seen, in_part)
     summary = _summary(asset, step.state, reports, condition, seen, now)
-    summary, told_why = causes.explained(step.state, summary, still_open, notices)
-    shown = (_illustrated(notice, found.traces, watch.integrating) for notice in told_why)
-    return replace(step, notices=tuple(shown), summary=replace(summary, traces=found.traces))
+    summary = causes.explained(step.state, summary, still_open)
+    return replace(step, summary=replace(summary, traces=found.traces, integrating=watch.integrating))
 
 
 def _assess(
@@ -164,13 +147,3 @@ def _summary(
         stretch=visibility.stretch(state.watch),
         details=details,
     )
-
-
-def _wanted(alert: Alert, now: datetime) -> bool:
-    return alert.acknowledged_at is None and (alert.shelved_until is None or alert.shelved_until <= now)
-
-
-def _illustrated(notice: Notice, traces: tuple[Trace, ...], integrating: bool) -> Notice:
-    about = notice.alert.quantity, notice.alert.phase
-    trace = next((t for t in traces if (t.quantity, t.phase) == about), None)
-    return replace(notice, trace=trace, integrating=integrating)

@@ -1,4 +1,4 @@
-"""What people hear of a step besides the alert rules' own notices, and when they hear it."""
+"""What a step does to the alerts besides the rules: the ones it closes, and its notes."""
 
 from __future__ import annotations
 
@@ -6,18 +6,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.alerts.alert import NOTES, Alert, Notice
-from monitor.base.units import to_ns
+from monitor.alerts.alert import NOTES, Alert
 from monitor.historian import late
-from monitor.step.outcome import Occasion, Outcome, Saved, following
+from monitor.step.outcome import Occasion, Outcome, Saved
 from monitor.step.state import AssetState, Remark
 
 
 def close(step: Outcome, alerts: Iterable[Alert], resolution: str, now: datetime) -> Outcome:
     """The step with these alerts resolved."""
-    closed = [replace(alert, resolved_at=now, resolution=resolution, told_at=now) for alert in alerts]
-    notices = (Notice("resolved", now, alert) for alert in closed)
-    return replace(step, alerts=(*step.alerts, *closed), notices=(*step.notices, *notices))
+    closed = (replace(alert, resolved_at=now, resolution=resolution) for alert in alerts)
+    return replace(step, alerts=(*step.alerts, *closed))
 
 
 def close_abandoned(step: Outcome, saved: Saved, now: datetime) -> Outcome:
@@ -33,21 +31,16 @@ def close_abandoned(step: Outcome, saved: Saved, now: datetime) -> Outcome:
 
 
 def tell(step: Outcome, saved: Saved, occasion: Occasion, *, final: bool) -> Outcome:
-    """A replay tells no one. What it leaves open is announced by the first real scan, if still open then."""
-    state, now = step.state, occasion.now
+    """The step with its remarks given out. A replay gathers them, and the next scan makes notes of them."""
+    state = step.state
     step = replace(step, remarks=state.remarks)
     unsent = (*state.unsent, *(remark for remark in state.remarks if remark.kind != "progress"))
     state = replace(state, remarks=(), unsent=unsent)
-    if occasion.kind != "scan":
-        raised = {to_ns(alert.raised_at) for alert in following(saved, step).alerts}
-        untold = tuple(sorted(raised & {*state.untold, to_ns(now)}))
-        return replace(step, notices=(), state=replace(state, untold=untold))
-    news = [n for n in step.notices if n.event != "resolved" or to_ns(n.alert.raised_at) not in state.untold]
-    if final:
-        state = _with_late_data(state)
-        news += _notes(state.unsent, now)
-        state = replace(state, untold=(), unsent=())
-    return replace(step, notices=tuple(news), state=state)
+    if occasion.kind != "scan" or not final:
+        return replace(step, state=state)
+    state = _with_late_data(state)
+    notes = _notes(state.unsent, occasion.now)
+    return replace(step, alerts=(*step.alerts, *notes), state=replace(state, unsent=()))
 
 
 def _with_late_data(state: AssetState) -> AssetState:
@@ -60,7 +53,7 @@ def _with_late_data(state: AssetState) -> AssetState:
     return replace(state, late_told=(*told, *new), unsent=(*state.unsent, remark))
 
 
-def _notes(remarks: Iterable[Remark], now: datetime) -> Iterator[Notice]:
+def _notes(remarks: Iterable[Remark], now: datetime) -> Iterator[Alert]:
     for kind in NOTES:
         if text := " ".join(dict.fromkeys(remark.text for remark in remarks if remark.kind == kind)):
-            yield Notice("note", now, Alert(kind, "", "", "", now, text, told_at=now, resolved_at=now))
+            yield Alert(kind, "", "", "", now, text, resolved_at=now)

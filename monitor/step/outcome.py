@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
-from monitor.alerts.alert import Alert, Notice
+from monitor.alerts.alert import Alert
 from monitor.forecast.lessons import Group, Lesson
 from monitor.forecast.records import Outlook, Repair, Trace
 from monitor.forecast.sisters import Sisters
@@ -70,6 +70,7 @@ class Summary:
     traces: tuple[Trace, ...] = ()
     stretch: Stretch | None = None
     details: dict[str, Any] = field(default_factory=dict)  # what the daily trackers report, as plain data
+    integrating: bool = False  # so the gain is a rate
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,6 @@ class Outcome:
     baseline_number: int = 1  # rises when the asset's tags turn out to be other equipment
     outlooks: tuple[Outlook, ...] = ()
     alerts: tuple[Alert, ...] = ()  # new and changed ones, in the order in which it happened
-    notices: tuple[Notice, ...] = ()
     repairs: tuple[Repair, ...] = ()  # newly detected ones
     summary: Summary | None = None  # None keeps the stored one
     samples: int = 0

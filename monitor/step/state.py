@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from monitor.alerts.alert import Memory, Note
-from monitor.alerts.recurring import Spells
 from monitor.base.types import Floats, State
 
 Tags = tuple[str, str]  # the input and the output
@@ -113,8 +112,6 @@ class AssetState:
     as_of: int | None = None
     stated: Stated | None = None
     rebased: bool = False  # the alerts have yet to be judged against a baseline that the user set
-    untold: tuple[int, ...] = ()  # when the alerts were raised that only a replay has seen
     remarks: tuple[Remark, ...] = ()  # for the next step to act on and give out
     unsent: tuple[Remark, ...] = ()  # given out by a replay, for the next scan to mail
     late_told: tuple[tuple[int, int], ...] = ()  # the spans of late data that people have heard of
-    spells: dict[str, Spells] = field(default_factory=dict)  # of the `data` alerts that may come back

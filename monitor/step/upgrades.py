@@ -154,6 +154,7 @@ def _from_3(old: State) -> State:
     dynamics = trackers.get("dynamics")
     if dynamics and dynamics["version"] == 3 and "gathering" in (dynamics["inner"] or {}):
         trackers["dynamics"] = {**dynamics, "inner": _auto_from_3(dynamics["inner"])}
+    del asset["untold"], asset["spells"]  # the outbox now says what people have heard
     return {**old, "version": 4, "asset": {**asset, "trackers": trackers}}
 
 

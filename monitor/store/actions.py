@@ -7,10 +7,8 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, delete, select, update
 
-from monitor.alerts.alert import Alert, Notice
-from monitor.base.units import to_ns
+from monitor.alerts.alert import Alert
 from monitor.forecast.records import Repair
-from monitor.step import upgrades
 from monitor.step.baseline import Baseline
 from monitor.step.outcome import Summary
 from monitor.store import alerts, baselines, codec, forecasts, repairs, tables
@@ -55,24 +53,19 @@ def unaccept(store: Store, name: str, changed: Sequence[Alert]) -> None:
         save_state(connection, asset.id, {"revision": asset.revision + 1}, summary)
 
 
-def record_repair(
-    store: Store, name: str, repair: Repair, recipients: Sequence[str] = (), webhook: bool = False
-) -> list[Alert]:
-    """Record a repair, resolve the open fault alerts and queue their notices. Gives those alerts.
+def record_repair(store: Store, name: str, repair: Repair) -> list[Alert]:
+    """Record a repair and resolve the open fault alerts, which it gives. The next scan tells people.
 
     The revision rises, so a step that was computed without the repair is refused.
     """
     with store.transaction(write=True) as connection:
         asset = claim(connection, name)
         repairs.add_repairs(connection, asset.id, [repair])
-        resolved, notices, untold = [], [], _untold(connection, asset.id)
-        for alert in alerts.read_open(connection, asset.id):
-            if alert.kind != "data":
-                at = max(repair.at, alert.raised_at)
-                resolved.append(replace(alert, resolved_at=at, told_at=at, resolution="repaired"))
-                if to_ns(alert.raised_at) not in untold:
-                    notices.append(Notice("resolved", at, resolved[-1]))
-        alerts.save(connection, asset.id, resolved, notices, recipients, webhook)
+        faults = [alert for alert in alerts.read_open(connection, asset.id) if alert.kind != "data"]
+        resolved = [
+            replace(a, resolved_at=max(repair.at, a.raised_at), resolution="repaired") for a in faults
+        ]
+        alerts.save(connection, asset.id, resolved)
         changes = {"revision": asset.revision + 1, **forecasts.NO_CROSSING, "forecast_as_of": None}
         save_state(connection, asset.id, changes, _repaired(_summary(connection, asset.id)))
     return resolved
@@ -104,15 +97,6 @@ def _summary(connection: Connection, asset: int) -> Summary | None:
     except ValueError:  # damage must not keep a repair from being recorded
         return None
     return summary
-
-
-def _untold(connection: Connection, asset: int) -> tuple[int, ...]:
-    """When the alerts were raised that only a replay has seen, and whose end is therefore no news."""
-    blob = connection.scalar(select(tables.states.c.state).filter_by(asset_id=asset))
-    try:
-        return upgrades.read(codec.decode(blob or b"")).untold
-    except ValueError:
-        return ()
 
 
 def _repaired(summary: Summary | None) -> Summary | None:

@@ -1,4 +1,4 @@
-"""Alert rows, and the notices that are queued in the same transaction."""
+"""Alert rows, inside a transaction that the caller holds."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
-from monitor.alerts.alert import Alert, Notice
-from monitor.store import codec, tables
+from monitor.alerts.alert import Alert
+from monitor.store import tables
 
 _alerts = tables.alerts.c
 _KEY = ("kind", "quantity", "side", "phase", "raised_at")
@@ -35,32 +35,17 @@ def matching(asset: int, alert: Alert) -> list[ColumnElement[bool]]:
     return [_alerts.asset_id == asset, *(_alerts[name] == getattr(alert, name) for name in _KEY)]
 
 
-def save(
-    connection: Connection,
-    asset: int,
-    alerts: Sequence[Alert],
-    notices: Sequence[Notice],
-    recipients: Sequence[str],
-    webhook: bool,
-) -> None:
-    """Store each alert as it last stands, and queue each notice for each recipient."""
-    final = {alert.key: alert for alert in alerts}
-    ids = {key: _save_one(connection, asset, alert) for key, alert in final.items()}
-    routes = [("mail", recipient) for recipient in dict.fromkeys(recipients)] + [("webhook", "")] * webhook
-    for notice in notices:  # also with nobody to tell, since there may be someone later
-        if notice.alert.key not in ids:
-            ids[notice.alert.key] = _save_one(connection, asset, notice.alert)
-        row = {"alert_id": ids[notice.alert.key], "event": notice.event, "as_of": notice.at}
-        number = insert_row(connection, tables.notices, {**row, "content": codec.encode(notice)})
-        queue(connection, number, routes)
-
-
-def queue(connection: Connection, notice: int, routes: Sequence[tuple[str, str]]) -> None:
-    """Put a stored notice in the outbox, once for each channel and recipient."""
-    waiting = {"notice_id": notice, "status": "pending", "attempts": 0}
-    rows = [{**waiting, "channel": channel, "recipient": recipient} for channel, recipient in routes]
-    if rows:
-        connection.execute(insert(tables.outbox), rows)
+def save(connection: Connection, asset: int, alerts: Sequence[Alert]) -> None:
+    """Store each alert as it last stands. The site's stage then finds what is news."""
+    for alert in {alert.key: alert for alert in alerts}.values():
+        number = connection.scalar(select(_alerts.id).where(*matching(asset, alert)))
+        if number is None:
+            connection.execute(insert(tables.alerts), {**vars(alert), "asset_id": asset})
+        else:  # people may have acknowledged or shelved it since the scan read it
+            changes = {name: value for name, value in vars(alert).items() if name not in _KEY + _PEOPLES}
+            connection.execute(
+                update(tables.alerts).where(_alerts.id == number), changes | {"settled": False}
+            )
 
 
 def insert_row(connection: Connection, table: Any, row: dict[str, Any]) -> int:
@@ -68,13 +53,3 @@ def insert_row(connection: Connection, table: Any, row: dict[str, Any]) -> int:
     key = connection.execute(insert(table), row).inserted_primary_key
     assert key is not None
     return int(key[0])
-
-
-def _save_one(connection: Connection, asset: int, alert: Alert) -> int:
-    number: int | None = connection.scalar(select(_alerts.id).where(*matching(asset, alert)))
-    if number is None:
-        return insert_row(connection, tables.alerts, {**vars(alert), "asset_id": asset})
-    # People may have acknowledged or shelved it since the scan read it.
-    changes = {name: value for name, value in vars(alert).items() if name not in _KEY + _PEOPLES}
-    connection.execute(update(tables.alerts).where(_alerts.id == number), changes)
-    return number

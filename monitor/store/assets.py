@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -168,11 +168,9 @@ def commit(
     name: str,
     revision: int,
     outcome: Outcome,
-    recipients: Sequence[str] = (),
-    webhook: bool = False,
     late_data: str | None = None,
 ) -> int:
-    """Store one step in one transaction, with its notices queued. Gives the new revision.
+    """Store one step in one transaction. Gives the new revision.
 
     A StoreError concerns the whole database; any other MonitorError concerns only this asset.
     """
@@ -198,7 +196,7 @@ def commit(
         changes |= forecasts.replace_forecasts(connection, asset.id, outcome.outlooks)
         repairs.add_repairs(connection, asset.id, outcome.repairs)
         lessons.add(connection, asset.id, outcome.lessons)
-        alerts.save(connection, asset.id, outcome.alerts, outcome.notices, recipients, webhook)
+        alerts.save(connection, asset.id, outcome.alerts)
         state = codec.encode(upgrades.written(outcome.state))
         save_state(connection, asset.id, changes, outcome.summary, state=state)
     return revision + 1

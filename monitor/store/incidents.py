@@ -8,8 +8,8 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
-from monitor.alerts.alert import Alert, concerns
-from monitor.alerts.incidents import Cause, Incident, Member, by_urgency, rank
+from monitor.alerts.alert import Alert, Cause, concerns
+from monitor.alerts.incidents import Incident, Member, by_urgency, rank
 from monitor.forecast.records import Outlook
 from monitor.step.visibility import restated
 from monitor.store import tables

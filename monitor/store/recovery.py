@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, select
 
 from monitor.alerts.alert import Memory
 from monitor.base.units import to_ns
@@ -13,8 +13,6 @@ from monitor.step.restart import damage
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS
 from monitor.store import baselines, days, estimates, repairs, tables
-
-_alerts = tables.alerts.c
 
 
 def has_rows(connection: Connection, asset: int) -> bool:
@@ -35,17 +33,12 @@ def tracked_rows(connection: Connection, asset: int) -> dict[str, Estimates]:
 def from_rows(connection: Connection, asset: int, reason: str) -> AssetState:
     """The state to go on from, with a remark of the damage. Its settings are unknown, so none will match."""
     row = connection.execute(select(tables.assets).filter_by(id=asset)).one()
-    untold = select(_alerts.raised_at).where(_alerts.asset_id == asset, _alerts.resolved_at.is_(None))
-    scans = tables.scans.c
-    since = (scans.kind != "replay", scans.finished_at.is_not(None), scans.as_of >= _alerts.raised_at)
-    untold = untold.where(~exists().where(*since), ~exists().where(tables.notices.c.alert_id == _alerts.id))
     state = AssetState(
         identity={},
         cursor=new_cursor(row.data_until and to_ns(row.data_until)),
         baseline_number=row.baseline_number,
         rules=Memory(waiting={}, repairs=[r.at.timestamp() for r in repairs.read_repairs(connection, asset)]),
         as_of=row.as_of and to_ns(row.as_of),
-        untold=tuple(map(to_ns, connection.scalars(untold))),
         remarks=(damage(f"its saved state cannot be read: {reason}"),),
     )
     return recovered(state, tracked_rows(connection, asset), baselines.read(connection, asset))

@@ -265,6 +265,7 @@ notices = Table(
     Column("content", Blob, nullable=False),
     Column("crossing", Moment),  # these two are the alert's, as this notice told them
     Column("size", Number),
+    Column("source_id", Integer),  # and this is the incident's
     Index("monitor_notices_alert", "alert_id"),
 )
 

@@ -15,6 +15,7 @@ from monitor.forecast.history import absorb
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.records import Limit
 from monitor.identify.tracking import Estimates
+from tests.alerts.post import Post
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 LIMIT = Limit("time_constant", "max", 1500.0)
@@ -86,6 +87,7 @@ class Story:
 def live(estimates, scans, limits=(LIMIT,), repairs=(), horizon=30.0, options=OPTIONS):
     """Scan on each of those days, as the product does."""
     story, state, memory, seen = Story(repairs=list(repairs)), None, None, 0
+    post = Post()
     for day in scans:
         now = date(day)
         upto = int(np.searchsorted(estimates.time, to_ns(now), side="right"))
@@ -99,7 +101,7 @@ def live(estimates, scans, limits=(LIMIT,), repairs=(), horizon=30.0, options=OP
         )
         memory = result.memory
         story.outlooks += found.outlooks
-        story.notices += result.notices
+        story.notices += post.hear(now, result.alerts, found.outlooks)
         story.alerts |= {alert.key: alert for alert in result.alerts}
     return story
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from matplotlib.image import imread
 
-from monitor.alerts.alert import Notice
+from monitor.alerts.alert import Cause, Notice
 from monitor.base.quantities import QUANTITIES
 from monitor.notify.compose import MOST_PICTURES, MOST_STORIES, compose
 from monitor.report.files import page_path
@@ -55,7 +55,7 @@ def test_both_bodies_say_what_changed_how_much_when_how_sure_and_what_to_do(sett
         "14 Mar 2025 (in 23 days)",
         "nine in ten that it crosses between 6 Mar 2025 and 27 Mar 2025",
         "within 30 days is 87%",
-        "Plan an inspection before 6 Mar 2025",
+        "By 6 Mar 2025 (in 15 days)",
         "monitor ack HX-101",
     ):
         assert expected in body
@@ -112,7 +112,7 @@ def test_a_batch_asset_is_told_with_its_phase_and_the_batches_left(settings):
     ("notice", "subject", "body"),
     [
         (warning("closer"), "sooner than forecast, limit expected about 14 Mar 2025", "Sooner than"),
-        (warning(crossing=day(-1)), "reaching its limit as of 19 Feb 2025", "inspected soon"),
+        (warning(crossing=day(-1)), "reaching its limit as of 19 Feb 2025", "about now"),
         (warning("reminder", crossing=None), "reminder, still heading for its limit", "gives no date"),
         (
             Notice("raised", NOW, alert("data")),
@@ -168,8 +168,8 @@ def test_a_digest_leads_with_the_most_urgent_news(settings):
         ("Sooner", warning(crossing=day(16))),
     ]
     mail = received(news, settings)
-    assert mail["Subject"].startswith("Sooner: limit expected about 7 Mar 2025")
-    assert mail["Subject"].endswith("and news of 3 more assets")
+    assert mail["Subject"].strip().startswith("Sooner: limit expected about 7 Mar 2025")
+    assert mail["Subject"].endswith("and 3 more")
     order = re.findall(r"^(Mended|Later|Unseen|Sooner)\s*$", part(mail, "plain"), re.MULTILINE)
     assert order == ["Sooner", "Later", "Unseen", "Mended"]
 
@@ -227,8 +227,31 @@ def test_an_open_alert_whose_estimate_is_back_inside_gives_one_present_figure(se
     assert "27 min" not in body
 
 
-def test_what_to_check_takes_the_place_of_the_common_causes(settings):
-    told = replace(warning(), cause="The change is in the valve.", check="Check the positioner.")
-    plain, caused = (part(received([("HX-101", news)], settings), "plain") for news in (warning(), told))
-    assert "Common causes" in plain
-    assert "Plan an inspection before 6 Mar 2025. Check the positioner." in caused
+def test_a_mail_leads_with_what_to_do_where_and_by_when(tmp_path):
+    keys = 'area = "Reactor"\nequipment = "R-1"\ncriticality = "high"'
+    settings = configure(tmp_path, {"HX": "", "TIC": keys}, 'web.url = "https://example.com/m"')
+    cause = Cause("TIC", "valve", "Its valve sticks.", ("It loses 4%.",), ("Stroke it.", "Check the air."))
+    news = [(name, replace(warning(), incident=7, diagnosis=cause)) for name in ("HX", "TIC")]
+    mail = received(news, settings)
+    assert mail["Subject"].startswith("TIC and 1 more: limit expected")
+    assert part(mail, "plain").splitlines()[1:8] == [
+        "[Incident 7. Limit ahead: New]",
+        "",
+        "What to do: Stroke it.",
+        "Where: TIC, on R-1, area Reactor, high criticality",
+        "When: By 6 Mar 2025 (in 15 days)",
+        "",
+        "Why: Its valve sticks. It loses 4%.",
+    ]
+    for body in (part(mail, "plain"), part(mail, "html")):
+        assert [body.count(text) for text in ("What to do", "https://example.com/m/incidents/7")] == [1, 1]
+
+
+def test_a_change_for_the_better_is_not_worded_as_a_failure(settings):
+    stronger = outlook(quantity="gain", baseline=2.0, value=3.2, value_se=0.02, threshold=3.0, beyond=0.99)
+    mail = received(
+        [("HX-101", Notice("raised", NOW, alert("exceeded", quantity="gain"), stronger))], settings
+    )
+    assert "gain higher than at its baseline" in mail["Subject"]
+    assert "monitor baseline HX-101 --reset" in part(mail, "plain")
+    assert "inspected" not in part(mail, "plain")

@@ -8,8 +8,9 @@ from monitor.alerts.alert import Notice
 from monitor.base.errors import MonitorError
 from monitor.config.notify import Email
 from monitor.config.settings import Settings
-from monitor.notify.deliver import deliver, recipients
+from monitor.notify.deliver import deliver
 from monitor.notify.smtp import probe
+from monitor.runtime import incidents
 from monitor.store import queries
 from monitor.store.database import open_store
 from tests.mail_server import MailServer
@@ -29,7 +30,14 @@ def site(server, assets=None, **keys):
 
 
 def tell(store, settings, name="HX", **fields):
-    return raise_alert(store, name, recipients=recipients(settings, name), **fields)
+    return raise_alert(store, name, recipients=settings.recipients(name), **fields)
+
+
+def stage_and_deliver(store, settings, night=3):
+    """What a scan does once the assets are done."""
+    incidents.group(store, settings, day(night))
+    incidents.announce(store, settings, day(night))
+    return deliver(store, settings)
 
 
 def outbox(store, columns="recipient, status"):
@@ -121,19 +129,20 @@ def test_a_refused_recipient_blocks_nobody_and_only_an_unknown_one_is_given_up(s
 @pytest.mark.parametrize("reply", ["550 5.1.1 No such user", "450 4.1.2 Domain not found"])
 def test_news_that_reached_nobody_follows_a_corrected_address(database_url, server, reply):
     server.refuse = {"an@example.com": reply}
-    wrong = site(server, to="an@example.com")
+    wrong = site(server, {"HX": {}}, to="an@example.com")
     with open_store(database_url) as store:
         tell(store, wrong)
         assert deliver(store, wrong)
         assert notified(store) == [False]
-        assert deliver(store, site(server)) == deliver(store, site(server, to=[ANN, BOB])) == []
+        for to in ([ANN], [ANN, BOB]):
+            assert stage_and_deliver(store, site(server, {"HX": {}}, to=to)) == []
         assert (notified(store), queries.pending(store)) == ([True], 0)
     assert [mail.recipients for mail in server.mails] == [[ANN]]
 
 
 def test_nothing_waits_for_ever_once_mail_is_switched_off(store, server, caplog):
     tell(store, site(server))
-    assert deliver(store, Settings()) == []
+    assert stage_and_deliver(store, Settings()) == []
     assert outbox(store) == [(ANN, "dropped")]
     assert "left the configuration" in caplog.text
 
@@ -146,7 +155,7 @@ def test_a_mail_that_a_filter_refuses_goes_again_as_plain_text(store, server):
 
 
 def test_a_fault_in_the_layout_does_not_keep_the_news_from_people(store, server, monkeypatch):
-    monkeypatch.setattr("monitor.notify.compose.compose", lambda news, settings: 1 / 0)
+    monkeypatch.setattr("monitor.notify.compose.compose", lambda *_: 1 / 0)
     tell(store, site(server), "Wärme\n.\nHX")
     assert deliver(store, site(server)) == []
     assert "Wärme . HX: It is getting slower." in server.mails[0].text

@@ -8,10 +8,10 @@ import pytest
 
 from monitor.alerts.alert import Notice
 from monitor.config.settings import Settings
-from monitor.notify.deliver import deliver
 from monitor.store.database import open_store
 from tests.mail_server import MailServer
 from tests.notify.test_deliver_mail import ANN, BOB, notified, outbox, site, tell
+from tests.notify.test_deliver_mail import stage_and_deliver as deliver
 from tests.store.records import day, raise_alert, sql, step
 from tests.web_server import WebServer
 
@@ -55,7 +55,7 @@ def test_a_mail_refused_after_its_text_waits_until_it_is_taken(store, server, re
 
 def test_a_mail_that_is_never_taken_does_not_hold_up_later_news(store, server):
     settings = site(server, ASSETS)
-    server.on_data = lambda mail: "554 5.7.1 Spam" if "HX" in mail.text else None
+    server.on_data = lambda mail: "554 5.7.1 Spam" if "HX" in mail.text.split("Still open")[0] else None
     tell(store, settings, "HX")
     deliver(store, settings)
     tell(store, settings, "Pump")
@@ -101,7 +101,7 @@ def test_what_the_first_release_gave_up_on_goes_by_each_channel(database_url, se
         raise_alert(store, recipients=[ANN, BOB], webhook=True)
         given_up_by_the_first_release(store)
         assert deliver(store, settings) == deliver(store, settings) == []
-        assert outbox(store, "status, attempts") == [("sent", 2)] * 3
+        assert sorted(outbox(store, "status")) == [("refused",)] * 3 + [("sent",)] * 3
     assert (len(server.to(ANN)), len(server.to(BOB)), len(hook.requests)) == (1, 1, 1)
 
 
@@ -136,11 +136,11 @@ def test_an_alert_raised_before_mail_was_set_up_is_sent_then_unless_it_is_over(s
     assert [("HX" in mail.text, "Pump" in mail.text) for mail in server.mails] == [(True, False)]
 
 
-def test_a_damaged_notice_is_reported_once_and_the_others_go(store, server):
+def test_a_damaged_notice_is_reported_once_and_written_anew(store, server):
     settings = site(server, ASSETS)
     tell(store, settings, "HX")
     sql(store.engine.url, "update monitor_notices set content = :junk", junk=b"junk")
     tell(store, settings, "Pump")
     assert "cannot be read" in deliver(store, settings)[0]
     assert deliver(store, settings) == []
-    assert [mail.message["Subject"][:4] for mail in server.mails] == ["Pump"]
+    assert [mail.message["Subject"][:4] for mail in server.mails] == ["Pump", "HX: "]

@@ -12,11 +12,10 @@ from monitor.forecast.records import Repair
 from monitor.report import files, site
 from monitor.report.files import page_path
 from monitor.report.site import write_report
-from monitor.step.outcome import Outcome
 from monitor.store import actions, assets, scans
 from monitor.store.database import open_store
 from tests.report.site import NOW, alert, commit, configure, day, outcome, outlook, steady
-from tests.store.records import counted
+from tests.store.records import step
 
 
 @pytest.fixture
@@ -155,12 +154,9 @@ def test_one_page_that_fails_costs_no_other_and_is_tried_again(store, settings, 
 
 
 def test_an_unfinished_scan_and_undelivered_mail_are_shown(store, settings, folder):
-    from monitor.identify.tracking import Estimates
-
     assert "No scan has run yet" in read(write_report(store, settings, folder))
     scans.begin_scan(store, "scan", NOW)
-    news = Outcome(counted(0), Estimates.join([]), notices=(Notice("reminder", NOW, alert()),))
-    assets.commit(store, "A", assets.load(store, "A").revision, news, ["a@example.com"])
+    step(store, "A", notices=(Notice("reminder", NOW, alert()),), recipients=["a@example.com"])
     html = read(write_report(store, settings, folder))
     assert "The last scan has not finished." in html
     assert "1 notice has not been delivered." in html

@@ -10,6 +10,7 @@ from monitor.config.asset import Asset
 from monitor.identify.tracking import Estimates, Samples
 from monitor.step import visibility
 from monitor.step.restart import new_state
+from tests.alerts.post import Post
 
 ASSET = Asset.model_validate({"source": "plant", "input": "OP", "output": "PV"})
 A_DAY = int(DAY) * SECOND
@@ -18,6 +19,7 @@ A_DAY = int(DAY) * SECOND
 def heard(*spells, novelty=0.0):
     """The day, event, kind and quantity of each notice, for so many days of each status."""
     state, memory, alerts, news = new_state(ASSET, None), None, {}, []
+    post = Post()
     for day, status in enumerate((status for status, days in spells for _ in range(days)), 1):
         block = Samples(day * A_DAY, A_DAY, np.zeros(1), np.zeros((1, 1)))
         rows = Estimates(block.time, np.array([status], object), np.empty((1, 0)))
@@ -29,7 +31,8 @@ def heard(*spells, novelty=0.0):
             ASSET.alerts, memory, list(alerts.values()), (), seen, (), 30 * DAY, from_ns(day * A_DAY)
         )
         memory, alerts = verdict.memory, alerts | {alert.key: alert for alert in verdict.alerts}
-        news += [(day, notice.event, notice.alert.kind, notice.alert.quantity) for notice in verdict.notices]
+        notices = post.hear(from_ns(day * A_DAY), verdict.alerts)
+        news += [(day, notice.event, notice.alert.kind, notice.alert.quantity) for notice in notices]
     return news
 
 

@@ -1,11 +1,12 @@
 """Made-up results to store, and plain SQL to read them back."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import sqlalchemy
 
-from monitor.alerts.alert import Alert, Notice
+from monitor.alerts.alert import Alert, Cause, Notice
 from monitor.base.units import SECOND, to_ns
 from monitor.config.engines import make_engine
 from monitor.forecast.records import Outlook
@@ -13,7 +14,7 @@ from monitor.historian.stream import new_cursor
 from monitor.identify.tracking import Estimates
 from monitor.step.outcome import Outcome, Summary
 from monitor.step.state import AssetState
-from monitor.store import assets
+from monitor.store import alerts, assets, outbox, tables
 
 START = datetime(2025, 3, 1, tzinfo=UTC)
 AWKWARD_NAMES = [
@@ -55,10 +56,18 @@ def counted(number):
     return AssetState({"number": number}, new_cursor(None))
 
 
-def step(store, name="HX", estimates=None, recipients=(), webhook=False, state=None, **fields):
-    """Commit an outcome on top of what is stored."""
+def step(store, name="HX", estimates=None, recipients=(), webhook=False, state=None, notices=(), **fields):
+    """Commit an outcome on top of what is stored, and put the notices in the outbox."""
     outcome = Outcome(state or counted(0), Estimates.join([]) if estimates is None else estimates, **fields)
-    return assets.commit(store, name, assets.load(store, name).revision, outcome, recipients, webhook)
+    outcome = replace(outcome, alerts=(*(notice.alert for notice in notices), *outcome.alerts))
+    revision = assets.commit(store, name, assets.load(store, name).revision, outcome)
+    routes = [("mail", address) for address in recipients] + [("webhook", "")] * webhook
+    with store.transaction(write=True) as connection:
+        for notice in notices if routes else ():
+            own = alerts.matching(assets.find(connection, name).id, notice.alert)
+            number = connection.scalar(sqlalchemy.select(tables.alerts.c.id).where(*own))
+            outbox.queue(connection, number, replace(notice, diagnosis=Cause(name)), routes)
+    return revision
 
 
 def raise_alert(store, name="HX", night=1, recipients=(), webhook=False, **fields):

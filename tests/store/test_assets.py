@@ -4,7 +4,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from monitor.alerts.alert import Notice
 from monitor.base.errors import MonitorError, UsageError
 from monitor.base.units import to_ns
 from monitor.forecast.history import COLUMN
@@ -110,9 +109,9 @@ def test_a_step_is_loaded_as_it_was_committed(store):
 def test_a_commit_is_whole_or_nothing(store, database_url):
     step(store, estimates=rows(2), state=counted(1))
     raised = alert()
-    news = {"alerts": (raised,), "notices": (Notice("raised", day(1), raised),), "outlooks": (outlook(),)}
+    news = {"alerts": (raised,), "outlooks": (outlook(),)}
     with pytest.raises(MonitorError, match="not plain data"):  # the state is written last
-        step(store, estimates=rows(2, 2), recipients=["a@example.com"], state=counted(object()), **news)
+        step(store, estimates=rows(2, 2), state=counted(object()), **news)
     with pytest.raises(MonitorError, match="Its new results cannot be stored"):
         step(store, estimates=Estimates.join([rows(2, 2), rows(1)]), state=counted(2))
     with pytest.raises(assets.StaleError):
@@ -287,12 +286,11 @@ def test_a_recorded_repair_resolves_faults_and_outdates_a_running_scan(store):
     raise_alert(store)
     raise_alert(store, kind="data")
     loaded = assets.load(store, "HX")
-    (resolved,) = actions.record_repair(store, "HX", Repair(day(3), note="cleaned"), ["a@example.com"])
+    (resolved,) = actions.record_repair(store, "HX", Repair(day(3), note="cleaned"))
     assert (resolved.kind, resolved.resolved_at, resolved.resolution) == ("predicted", day(3), "repaired")
     with pytest.raises(assets.StaleError):
         assets.commit(store, "HX", loaded.revision, Outcome(counted(0), rows(), alerts=loaded.alerts))
     assert assets.load(store, "HX").alerts == (alert(kind="data"),)
-    assert queries.pending(store) == 1
     assert queries.fleet(store)[0]["crossing"] is None
 
 
