@@ -155,7 +155,7 @@ class Export:
 
     def _reshape(self, rows: list[Row], shape: str, **keys: int) -> None:
         notes = self.table.notes
-        self.table.close()
+        self.table.opened.close()
         self._opened = self.table = Grid(
             rows, {**self.table.facts, "format": f"{self.table.facts['format']}, {shape}"}
         )
@@ -294,5 +294,5 @@ class Export:
     def close(self) -> None:
         """Release the file."""
         if self._opened:
-            self._opened.close()
+            self._opened.opened.close()
         self._opened = self._shared = None

@@ -24,18 +24,14 @@ from monitor.historian.files.table import (
 )
 
 
-class Grid:
+class Grid(Table):
     """Rows of text."""
 
-    typed = False
-    waiting = False
-
     def __init__(self, rows: list[Row], facts: dict[str, str], reach: int = 0) -> None:
+        super().__init__(facts)
         self._rows = rows
         self._header: Row = []
         self._marker = ""
-        self.facts = facts
-        self.notes: list[str] = []
         self._look(HEAD_ROWS + reach)
 
     def _look(self, count: int) -> None:
@@ -67,16 +63,10 @@ class Grid:
     def all_rows(self) -> list[Row]:
         return [cells.tidy_row(row) for row in self._rows]
 
-    def digest(self, span: Span) -> None:
-        return None
-
     def locate(self, cell: str) -> str | None:
         if "sheet" not in self.facts:
             return None
         return next((f"row {number}" for number, row in enumerate(self._rows, 1) if cell in row), None)
-
-    def close(self) -> None:
-        self._rows = []
 
 
 def _is_header(row: Row, marker: str) -> bool:

@@ -16,24 +16,20 @@ import pyarrow.parquet as pq
 from monitor.config.file_source import FileSettings
 from monitor.historian.files import arrays, cells, times
 from monitor.historian.files.limits import LARGEST_IN_MEMORY, allowance, damaged, too_large
-from monitor.historian.files.table import Column, Row, Span, Storage
+from monitor.historian.files.table import Column, Row, Span, Storage, Table
 
 ROWS = 1 << 19
 _SAMPLE_CELLS = 12_000
 _BYTES_A_CELL = 8
 
 
-class ParquetTable:
+class ParquetTable(Table):
     """A Parquet file. Nested and binary columns are passed over."""
 
     typed = True
-    waiting = False
 
     def __init__(self, path: Path, settings: FileSettings) -> None:
-        self.facts = {"format": "Parquet"}
-        self.notes: list[str] = []
-        self.middle: list[Row] = []
-        self.tail: list[Row] = []
+        super().__init__({"format": "Parquet"})
         self._cursor: tuple[list[str], int, Iterator[Any]] | None = None
         self._limit = self._stored = allowance(settings, path.stat().st_size, 1 << 62)
         with self._explained():
@@ -45,6 +41,7 @@ class ParquetTable:
                 c.path_in_schema for c in chunks if c.has_dictionary_page and c.physical_type == "BYTE_ARRAY"
             ]
             self._file = pq.ParquetFile(path, read_dictionary=texts, buffer_size=1 << 20, pre_buffer=False)
+        self.opened.callback(self._file.close)
         fields = [f for f in self._file.schema_arrow if _is_flat(f.type)]
         self._names: list[str] = [field.name for field in fields]
         self._edges: list[int] = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
@@ -60,10 +57,7 @@ class ParquetTable:
             found = {} if batch is None else self._columns(pa.Table.from_batches([batch]))
         shown = {name: _texts(column) for name, column in found.items()}
         columns = [shown.get(name, ["0.5"] * (0 if batch is None else len(batch))) for name in self._names]
-        self.head: list[Row] = [[*map(cells.tidy, self._names)], *map(list, zip(*columns, strict=True))]
-
-    def look_further(self) -> bool:
-        return False
+        self.head = [[*map(cells.tidy, self._names)], *map(list, zip(*columns, strict=True))]
 
     def spans(self, first_row: int, header: Row, marker: str) -> list[Span]:
         cuts = [0]
@@ -117,22 +111,6 @@ class ParquetTable:
             row += len(batch)
         if row == end < self._edges[-1]:
             self._cursor = (names, row, batches)
-
-    def check_headers(self, span: Span) -> None:
-        pass
-
-    def all_rows(self) -> list[Row]:
-        return []
-
-    def digest(self, span: Span) -> None:
-        return None
-
-    def locate(self, cell: str) -> None:
-        return None
-
-    def close(self) -> None:
-        self._cursor = None
-        self._file.close()
 
 
 def _is_flat(kind: Any) -> bool:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 MEMORY = 80 << 20
 DISK = 4 << 30
 _SHARED = 32  # arrays back, among which the times that tags share are looked for
-_FRESH_SHARE = 0.8  # of the memory; the rest is for arrays that were read back
 
 
 @dataclass(eq=False)
@@ -26,57 +25,42 @@ class Ticket:
     position: int | None = None  # in the temporary file
 
 
-class _Recent:
-    """The arrays used last."""
-
-    def __init__(self, budget: float) -> None:
-        self.arrays: OrderedDict[Ticket, NDArray[Any]] = OrderedDict()
-        self._room = budget
-
-    def add(self, ticket: Ticket, array: NDArray[Any]) -> list[tuple[Ticket, NDArray[Any]]]:
-        """Hold an array, and give up those for which there is no more room."""
-        self.arrays[ticket] = array
-        self._room -= array.nbytes
-        evicted = []
-        while self._room < 0 and len(self.arrays) > 3:  # one tag's times, values and words
-            evicted.append(self.arrays.popitem(last=False))
-            self._room += evicted[-1][1].nbytes
-        return evicted
-
-
 class Shelf:
-    """Past the budget of disk too, arrays are forgotten. Reading one back never causes another's writing."""
+    """Holds the arrays used last. Past the budget of disk too, arrays are forgotten."""
 
     def __init__(self) -> None:
-        self._fresh, self._reread = _Recent(MEMORY * _FRESH_SHARE), _Recent(MEMORY * (1 - _FRESH_SHARE))
-        self._written = 0
+        self._held: OrderedDict[Ticket, NDArray[Any]] = OrderedDict()
+        self._room, self._written = MEMORY, 0
         self._file: IO[bytes] | None = None
 
     def put(self, array: NDArray[Any]) -> Ticket:
         """Keep an array, which may not be changed from now on."""
-        for known, held in islice(reversed(self._fresh.arrays.items()), _SHARED):
+        for known, held in islice(reversed(self._held.items()), _SHARED):
             if held is array:
-                self._fresh.arrays.move_to_end(known)
+                self._held.move_to_end(known)
                 return known
         array.flags.writeable = False
-        ticket = Ticket(array.dtype, len(array))
-        for oldest, content in self._fresh.add(ticket, array):
-            if self._written + content.nbytes <= DISK:
-                self._write(oldest, content)
-        return ticket
+        return self._hold(Ticket(array.dtype, len(array)), array)
 
     def get(self, ticket: Ticket) -> NDArray[Any] | None:
         """The array; None if it was forgotten."""
-        for arrays in (self._fresh.arrays, self._reread.arrays):
-            if ticket in arrays:
-                arrays.move_to_end(ticket)
-                return arrays[ticket]
-        if ticket.position is None or self._file is None:
-            return None
-        self._file.seek(ticket.position)
-        array = np.frombuffer(self._file.read(ticket.count * ticket.dtype.itemsize), ticket.dtype)
-        self._reread.add(ticket, array)
-        return array
+        if ticket in self._held:
+            self._held.move_to_end(ticket)
+        elif ticket.position is not None and self._file:
+            self._file.seek(ticket.position)
+            self._hold(
+                ticket, np.frombuffer(self._file.read(ticket.count * ticket.dtype.itemsize), ticket.dtype)
+            )
+        return self._held.get(ticket)
+
+    def _hold(self, ticket: Ticket, array: NDArray[Any]) -> Ticket:
+        self._held[ticket], self._room = array, self._room - array.nbytes
+        while self._room < 0 and len(self._held) > 3:  # one tag's times, values and words
+            oldest, content = self._held.popitem(last=False)
+            self._room += content.nbytes
+            if oldest.position is None and self._written + content.nbytes <= DISK:
+                self._write(oldest, content)
+        return ticket
 
     def _write(self, ticket: Ticket, array: NDArray[Any]) -> None:
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
@@ -43,7 +42,6 @@ class FileSource:
     ) -> None:
         self._path = settings.path
         self._library = Library(settings, zone, index, patient)
-        self._lock = threading.RLock()
         self._ready = False
         self._failure: SourceError | None = None
         self._places: list[Place] = []  # by the time at which they end
@@ -58,100 +56,90 @@ class FileSource:
 
     def tags(self) -> list[str]:
         """Every tag in the files."""
-        with self._lock:
-            self._prepare(())
-            return sorted(name for names in self._spellings.values() for name in names)
+        self._prepare(())
+        return sorted(name for names in self._spellings.values() for name in names)
 
     def first_time(self, tags: Sequence[str], after: int | None = None) -> int | None:
         """The time of the earliest event of any of the tags, later than `after` if given."""
-        with self._lock:
-            names = [name for found in self._resolve(tags).values() for name in found]
-            floor = EARLIEST - 1 if after is None else after
-            later = int(np.searchsorted(self._lasts, min(floor, LATEST), side="right"))
-            best = None
-            for at in later + np.argsort(self._firsts[later:], kind="stable"):
-                place = self._places[at]
-                if best is not None and place.part.first >= best:
-                    break
-                for name, ends in self._ends(place, names):
-                    first = ends.first
-                    if first <= floor < ends.last and (series := self._series(place, name, names)):
-                        first = int(series.time[np.searchsorted(series.time, floor, side="right")])
-                    if first > floor and (best is None or first < best):
-                        best = first
-            return best
+        names = [name for found in self._resolve(tags).values() for name in found]
+        floor = EARLIEST - 1 if after is None else after
+        later = int(np.searchsorted(self._lasts, min(floor, LATEST), side="right"))
+        best = None
+        for at in later + np.argsort(self._firsts[later:], kind="stable"):
+            place = self._places[at]
+            if best is not None and place.part.first >= best:
+                break
+            for name, ends in self._ends(place, names):
+                first = ends.first
+                if first <= floor < ends.last and (series := self._series(place, name, names)):
+                    first = int(series.time[np.searchsorted(series.time, floor, side="right")])
+                if first > floor and (best is None or first < best):
+                    best = first
+        return best
 
     def last_time(self, tags: Sequence[str]) -> int | None:
         """The time of the latest event of any of the tags."""
-        with self._lock:
-            names = [name for found in self._resolve(tags).values() for name in found]
-            lasts: list[int] = []
-            for place in reversed(self._places):
-                if lasts and place.part.last <= max(lasts):
-                    break
-                lasts += [ends.last for _, ends in self._ends(place, names)]
-            return max(lasts, default=None)
+        names = [name for found in self._resolve(tags).values() for name in found]
+        lasts: list[int] = []
+        for place in reversed(self._places):
+            if lasts and place.part.last <= max(lasts):
+                break
+            lasts += [ends.last for _, ends in self._ends(place, names)]
+        return max(lasts, default=None)
 
     def read(self, tags: Sequence[str], start: int, end: int) -> dict[str, Events]:
         """All events with start < time <= end, led by the last one at or before `start`; read-only."""
-        with self._lock:
-            spelt = self._resolve(tags)
-            together = [name for found in spelt.values() for name in found]
-            start, end = (min(max(moment, EARLIEST - 1), LATEST) for moment in (start, end))
-            later = int(np.searchsorted(self._lasts, start, side="right"))
-            pieces: dict[str, list[tuple[int, Events]]] = {tag: [] for tag in spelt}
-            for at in (later + np.flatnonzero(self._firsts[later:] <= max(start, end))).tolist():
-                for tag, names in spelt.items():
-                    pieces[tag] += self._window(self._places[at], names, together, start, end)
+        spelt = self._resolve(tags)
+        together = [name for found in spelt.values() for name in found]
+        start, end = (min(max(moment, EARLIEST - 1), LATEST) for moment in (start, end))
+        later = int(np.searchsorted(self._lasts, start, side="right"))
+        pieces: dict[str, list[tuple[int, Events]]] = {tag: [] for tag in spelt}
+        for at in (later + np.flatnonzero(self._firsts[later:] <= max(start, end))).tolist():
             for tag, names in spelt.items():
-                for at in range(later - 1, -1, -1):  # back to the part that holds the value in force
-                    place = self._places[at]
-                    if any(place.part.last < found.time[0] <= start for _, found in pieces[tag]):
-                        break
-                    pieces[tag] += self._window(place, names, together, start, end)
-            times: dict[Hashable, Ints] = {}
-            return {tag: _joined(found, start, times) for tag, found in pieces.items()}
+                pieces[tag] += self._window(self._places[at], names, together, start, end)
+        for tag, names in spelt.items():
+            for at in range(later - 1, -1, -1):  # back to the part that holds the value in force
+                place = self._places[at]
+                if any(place.part.last < found.time[0] <= start for _, found in pieces[tag]):
+                    break
+                pieces[tag] += self._window(place, names, together, start, end)
+        times: dict[Hashable, Ints] = {}
+        return {tag: _joined(found, start, times) for tag, found in pieces.items()}
 
     def edition(self, tags: Sequence[str]) -> str:
         """A name for the files as they are now."""
-        with self._lock:
-            self._prepare(tags)
-            return self._library.edition
+        self._prepare(tags)
+        return self._library.edition
 
     def arrivals(self, since: str | None, before: int) -> list[Place]:
         """The parts that begin before that time and are new since that edition: all, if it is unknown."""
-        with self._lock:
-            new = self._new_since(since) & (self._firsts < before)
-            return [self._places[at] for at in np.flatnonzero(new)]
+        new = self._new_since(since) & (self._firsts < before)
+        return [self._places[at] for at in np.flatnonzero(new)]
 
     def unchanged(self, since: str | None) -> set[tuple[str, int]]:
         """The file, and position in it, of each part that is known to have been in that edition."""
-        with self._lock:
-            old = (self._places[at] for at in np.flatnonzero(~self._new_since(since)))
-            return {(place.file, place.part.span[0]) for place in old}
+        old = (self._places[at] for at in np.flatnonzero(~self._new_since(since)))
+        return {(place.file, place.part.span[0]) for place in old}
 
     def events(self, place: Place, tags: Sequence[str]) -> list[tuple[str, Events]]:
         """What one part holds of those tags."""
-        with self._lock:
-            held = [
-                (tag, name)
-                for tag, names in self._resolve(tags).items()
-                for name in names
-                if name in place.part.tags
-            ]
-            found = ((tag, self._series(place, name, [name for _, name in held])) for tag, name in held)
-            return [(tag, series.events()) for tag, series in found if series]
+        held = [
+            (tag, name)
+            for tag, names in self._resolve(tags).items()
+            for name in names
+            if name in place.part.tags
+        ]
+        found = ((tag, self._series(place, name, [name for _, name in held])) for tag, name in held)
+        return [(tag, series.events()) for tag, series in found if series]
 
     def index(self) -> State:
         """A small record of each file, so that the next scan parses only those that hold something new."""
-        with self._lock:
-            return self._library.index()
+        return self._library.index()
 
     def close(self) -> None:
         """Release files and memory. If the source is used again, it looks at the files afresh."""
-        with self._lock:
-            self._library.close()
-            self._ready, self._failure = False, None
+        self._library.close()
+        self._ready, self._failure = False, None
 
     def _prepare(self, tags: Sequence[str]) -> None:
         if self._failure:

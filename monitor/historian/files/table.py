@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from contextlib import ExitStack
+from typing import Any, Literal, TypeAlias
 
 Row: TypeAlias = list[str]
 Span: TypeAlias = tuple[int, int]
@@ -45,37 +47,43 @@ class SeveralTables(Unreadable):
         )
 
 
-class Table(Protocol):
+class Table(ABC):
     """One open file."""
 
-    head: list[Row]
-    middle: list[Row]  # rows from here and there below, if `head` does not reach the end
-    tail: list[Row]  # and rows from the end
-    facts: dict[str, str]  # what was detected, by the key that overrides it
-    notes: list[str]  # what a user should know
-    typed: bool  # the first row holds the names, and columns are read one by one
-    waiting: bool  # a last line was left until its writer has finished
+    typed = False  # the first row holds the names, and columns are read one by one
+    waiting = False  # a last line was left until its writer has finished
 
-    def look_further(self) -> bool:
-        """Lengthen `head`, as for a long preamble. False if it cannot be."""
+    def __init__(self, facts: dict[str, str]) -> None:
+        self.facts = facts  # what was detected, by the key that overrides it
+        self.notes: list[str] = []  # what a user should know
+        self.head: list[Row] = []
+        self.middle: list[Row] = []  # rows from here and there below, if `head` does not reach the end
+        self.tail: list[Row] = []  # and rows from the end
+        self.opened = ExitStack()  # what is released with it
 
+    @abstractmethod
     def spans(self, first_row: int, header: Row, marker: str) -> Sequence[Span]:
         """The data from that row of `head` on. `marker` is the cell by which a repeated header is known."""
 
+    @abstractmethod
     def read(self, span: Span, wanted: Mapping[int, Storage], decimal: str | None) -> dict[int, Column]:
         """The wanted columns, by position."""
 
-    def check_headers(self, span: Span) -> None:
+    def look_further(self) -> bool:
+        """Lengthen `head`, as for a long preamble. False if it cannot be."""
+        return False
+
+    def check_headers(self, span: Span) -> None:  # noqa: B027
         """Raise `SeveralTables` if a header with other columns lies in the span."""
 
     def all_rows(self) -> Iterable[Row]:
         """Every row of a file that holds several tables."""
+        return []
 
     def digest(self, span: Span) -> int | None:
         """A checksum of the span and of the header; None if there is no cheap one."""
+        return None
 
     def locate(self, cell: str) -> str | None:
         """Where that text first stands: `line 12`."""
-
-    def close(self) -> None:
-        """Release the file."""
+        return None

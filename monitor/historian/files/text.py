@@ -6,15 +6,15 @@ import codecs
 import io
 import re
 import threading
-import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from itertools import pairwise
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
+from xxhash import xxh3_64_intdigest as checksum
 
 from monitor.config.file_source import FileSettings
 from monitor.historian.files import arrays, cells, dialect
@@ -33,6 +33,7 @@ from monitor.historian.files.table import (
     SeveralTables,
     Span,
     Storage,
+    Table,
     Unreadable,
 )
 
@@ -50,21 +51,17 @@ _TYPES = {
 }
 
 
-class TextTable:
+class TextTable(Table):
     """A seekable stream of delimited text in an encoding that extends ASCII."""
 
-    typed = False
-
     def __init__(self, stream: IO[bytes], settings: FileSettings, encoding: str, patient: bool) -> None:
+        super().__init__({"format": "delimited text", "encoding": encoding})
         self._stream, self._encoding, self._patient = stream, encoding, patient
         self._size = stream.seek(0, io.SEEK_END)
         self._lock, self._held = threading.Lock(), threading.local()  # blocks are parsed side by side
         self._header: Row = []
         self._marker, self._pattern = "", Pattern("")
         self._width = self._seed = 0
-        self.facts = {"format": "delimited text", "encoding": encoding}
-        self.notes: list[str] = []
-        self.waiting, self.opened = False, ExitStack()  # what is closed with it
 
         origin = len(codecs.BOM_UTF8) * (self._bytes((0, 3)) == codecs.BOM_UTF8)
         dialect.reject_binary(self._bytes((origin, origin + 4096)))
@@ -168,7 +165,7 @@ class TextTable:
         self._width = max(set(widths), key=widths.count)
         self._pattern = Pattern.of([*map(shape_of, self.head[first_row : first_row + PROBE_ROWS])] or [""])
         edges = [min(self._starts[first_row], self._end)]
-        self._seed = zlib.crc32(self._bytes((0, edges[0])))
+        self._seed = checksum(self._bytes((0, edges[0])))
         while edges[-1] < self._end:
             edges.append(min(self._line_end(edges[-1] + BLOCK), self._end))
         return list(pairwise(edges))
@@ -182,7 +179,7 @@ class TextTable:
         return self._size
 
     def digest(self, span: Span) -> int:
-        return zlib.crc32(self._hold(span), self._seed)
+        return checksum(self._hold(span), self._seed) >> 11  # as many bits as any number in the index keeps
 
     def read(self, span: Span, wanted: Mapping[int, Storage], decimal: str | None) -> dict[int, Column]:
         data = self._hold(span)
@@ -269,7 +266,3 @@ class TextTable:
                 return f"line {lines + data.count(ending, 0, position)}"
             lines += data.count(ending, 0, BLOCK)
         return None
-
-    def close(self) -> None:
-        self._held = threading.local()
-        self.opened.close()
