@@ -71,6 +71,7 @@ class MailServer:
         self.mails, self.refuse, self.on_data = [], {}, lambda mail: None
         self.tokens, self.logins, self.greetings, self.login_refusal = None, [], [], None
         self.on_greeting = lambda name: None  # may give a reply, which waits for the recipient as in Postfix
+        self.on_sender = lambda: None  # may give a reply
         self._context, self.ca_file = (
             (None, None) if security == "none" else certified(folder, certified_name)
         )
@@ -108,7 +109,7 @@ class MailServer:
     def settings(self, **keys):
         """The keys of an [email] table that reaches this server."""
         table = {"host": "127.0.0.1", "port": self.port, "security": self.security}
-        table |= {"sender": "monitor@example.com", "to": ["reliability@example.com"]}
+        table |= {"sender": "monitor@example.com", "to": ["reliability@example.com"], "patience": "0s"}
         return table | ({"ca_file": str(self.ca_file)} if self.ca_file else {}) | keys
 
     def toml(self, **keys):
@@ -136,6 +137,12 @@ class MailServer:
             return AuthResult(success=True, auth_data=given)
         await server.challenge_auth('{"status":"401"}')
         return AuthResult(success=False, handled=False, message=f"535 5.7.3 Unsuccessful: {given[-1530:]}")
+
+    async def handle_MAIL(self, server, session, envelope, address, options):
+        if reply := self.on_sender():
+            return reply
+        envelope.mail_from = address
+        return "250 OK"
 
     async def handle_RCPT(self, server, session, envelope, address, options):
         self.greetings.append(session.host_name)

@@ -27,6 +27,8 @@ class _Handler(BaseHTTPRequestHandler):
             return
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        if status == 429:
+            self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         self.wfile.write(answer if isinstance(answer, bytes) else json.dumps(answer).encode())
 
@@ -42,6 +44,7 @@ class WebServer(ThreadingHTTPServer):
     def __init__(self, folder=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.requests, self.status, self.closing = [], 204, threading.Event()
+        self.retry_after = "1"
         self.url = f"http{'s' * bool(folder)}://127.0.0.1:{self.server_port}"
         if folder:
             context, self.ca_file = certified(folder)

@@ -53,10 +53,15 @@ class DeliveryError(MonitorError):
         self.blame, self.wait = blame, wait
 
 
+def is_temporary(code: int) -> bool:
+    """Whether a mail server's answer says to try again (RFC 5321, section 4.2.1)."""
+    return 400 <= code < 500
+
+
 def judge(code: int, words: str, otherwise: Blame) -> tuple[Blame, str]:
     """The blame and the remedy for a mail server's refusal. Only a plainly unknown recipient is final."""
     words = _ADDRESS.sub(" ", words).strip()
-    if code < 500 and _THROTTLED.search(words):
+    if is_temporary(code) and _THROTTLED.search(words):
         return (
             "passing",
             "It limits the rate of mail. Set `email.per_minute` to its limit, or have that raised.",
@@ -64,7 +69,7 @@ def judge(code: int, words: str, otherwise: Blame) -> tuple[Blame, str]:
     for pattern, remedy in _OF_OUR_SIDE:
         if pattern.search(words):
             return "passing", remedy
-    if code < 500:
+    if is_temporary(code):
         return "passing", ""
     status = found[0] if (found := re.match(r"\d\.\d+\.\d+", words)) else ""
     if status in _UNKNOWN_CODES or (status in _VAGUE_CODES and _UNKNOWN_WORDS.search(words)):

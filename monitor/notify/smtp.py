@@ -8,7 +8,7 @@ import smtplib
 import socket
 import ssl
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from email.message import EmailMessage
@@ -17,8 +17,9 @@ from email.utils import format_datetime, formataddr, parseaddr
 from monitor.config.notify import Email
 from monitor.network.tls import trust
 from monitor.notify.login import Login
-from monitor.notify.refusals import Blame, DeliveryError, judge
+from monitor.notify.refusals import Blame, DeliveryError, is_temporary, judge
 
+_CLOSING = 421  # the server hangs up after this answer
 _QUALIFIED = re.compile(r"(?!localhost\.)[a-z\d-]+(\.[a-z\d-]+)*\.[a-z][a-z\d-]*", re.ASCII | re.IGNORECASE)
 
 
@@ -28,67 +29,68 @@ def new_message_id(email: Email) -> str:
 
 
 def probe(email: Email, send_test: bool) -> None:
-    """Connect, log in and offer each recipient; with `send_test`, send each a mail. Raises MonitorError."""
+    """Connect, log in and offer each recipient; with `send_test`, send them a mail. Raises MonitorError."""
     message = EmailMessage()
     message["Subject"] = "Pole Monitor: test mail"
     message.set_content("This is a test from `monitor check`. Alerts will reach you by the same path.\n")
-    mailer, problems = Mailer(email), []
-    for recipient in email.to:
-        try:
-            if send_test:
-                mailer.send(recipient, message, new_message_id(email))
-            else:
-                mailer.offer(recipient)
-        except DeliveryError as error:
-            if error.blame == "server":
-                raise
-            problems.append(str(error))
-    if problems:
-        raise DeliveryError(" ".join(problems), "recipient")
+    refused = Mailer(email).send(email.to, message if send_test else None, new_message_id(email))
+    if refused:
+        raise DeliveryError(" ".join(dict.fromkeys(map(str, refused.values()))), "recipient")
 
 
 class Mailer:
-    """Sends each mail in a session of its own. Its methods raise MonitorError."""
+    """Sends each mail in a session of its own."""
 
     def __init__(self, email: Email) -> None:
         self._email, self._login = email, Login(email)
         self._name = f"The mail server {email.host}:{email.port_number}"
 
-    def send(self, recipient: str, message: EmailMessage, message_id: str) -> None:
-        """Send the message to one recipient. Returns only once the server has accepted it."""
-        content = _addressed(message, self._email.sender, recipient, message_id)
-        with self._session() as server:
-            self._address(server, recipient)
-            try:
-                code, words = server.data(content)
-            except smtplib.SMTPDataError as error:
-                code, words = error.smtp_code, _bytes(error.smtp_error)
-            if code != 250:
-                raise self._refusal(f"the mail to {recipient}", code, words, "content")
+    def send(
+        self, recipients: Sequence[str], message: EmailMessage | None, message_id: str
+    ) -> dict[str, DeliveryError]:
+        """Send one message to them all, or with none only offer them. Gives the refusal for each who has one.
 
-    def offer(self, recipient: str) -> None:
-        """Do all but send."""
+        Raises MonitorError where no recipient could be offered.
+        """
+        refused = {}
         with self._session() as server:
-            self._address(server, recipient)
+            self._introduce(server)
+            for recipient in recipients:
+                code, words = server.rcpt(parseaddr(recipient)[1])
+                if code == _CLOSING:
+                    return dict.fromkeys(recipients, self._refusal("the mail", code, words, "passing"))
+                if code not in (250, 251):
+                    refused[recipient] = self._refusal(f"the recipient {recipient}", code, words, "passing")
+            if message is not None and (taken := [each for each in recipients if each not in refused]):
+                try:
+                    code, words = server.data(_addressed(message, self._email.sender, taken, message_id))
+                except smtplib.SMTPDataError as error:
+                    code, words = error.smtp_code, _bytes(error.smtp_error)
+                if code != 250:
+                    refusal = self._refusal(f"the mail to {', '.join(taken)}", code, words, "content")
+                    refused |= dict.fromkeys(taken, refusal)
+        return refused
 
-    def _address(self, server: smtplib.SMTP, recipient: str) -> None:
+    def _introduce(self, server: smtplib.SMTP) -> None:
         sender = self._email.sender
         code, words = server.mail(parseaddr(sender)[1])
-        if code != 250:
-            blame, remedy = judge(code, self._words(words), "server")
-            if blame == "recipient" or not remedy:
-                remedy = "Check `email.sender`, and whether the server needs `email.security` or a login."
+        if code == 250:
+            return
+        blame, remedy = judge(code, self._words(words), "server")
+        if is_temporary(code):
             raise DeliveryError(
-                f"{self._name} refused the sender {sender}: {code} {self._words(words)}. {remedy}"
+                f"{self._name} put off the mail: {code} {self._words(words)}. {remedy}".strip(), wait=0
             )
-        code, words = server.rcpt(parseaddr(recipient)[1])
-        if code not in (250, 251):
-            raise self._refusal(f"the recipient {recipient}", code, words, "passing")
+        if blame == "recipient" or not remedy:
+            remedy = "Check `email.sender`, and whether the server needs `email.security` or a login."
+        raise DeliveryError(
+            f"{self._name} refused the sender {sender}: {code} {self._words(words)}. {remedy}"
+        )
 
     def _refusal(self, what: str, code: int, words: bytes, otherwise: Blame) -> DeliveryError:
         blame, remedy = judge(code, self._words(words), otherwise)
         message = f"{self._name} refused {what}: {code} {self._words(words)}. {remedy}"
-        return DeliveryError(message.strip(), blame)
+        return DeliveryError(message.strip(), blame, 0 if is_temporary(code) else None)
 
     @contextmanager
     def _session(self) -> Iterator[smtplib.SMTP]:
@@ -111,7 +113,9 @@ class Mailer:
             with suppress(OSError):  # what was accepted stays accepted
                 server.quit()
         except (OSError, UnicodeError) as error:
-            raise DeliveryError(self._explain(error)) from None
+            # A refused login is not repeated, as that can lock the account.
+            busy = isinstance(error, smtplib.SMTPConnectError) and is_temporary(error.smtp_code)
+            raise DeliveryError(self._explain(error), wait=0 if busy else None) from None
         finally:
             if server is not None:
                 server.close()
@@ -149,11 +153,11 @@ def _own_name(server: smtplib.SMTP) -> str:
     return f"[IPv6:{address}]" if ":" in address else f"[{address}]"
 
 
-def _addressed(message: EmailMessage, sender: str, recipient: str, message_id: str) -> bytes:
+def _addressed(message: EmailMessage, sender: str, recipients: Sequence[str], message_id: str) -> bytes:
     message = copy.deepcopy(message)
     headers = {
         "From": formataddr(parseaddr(sender)),
-        "To": formataddr(parseaddr(recipient)),
+        "To": ", ".join(formataddr(parseaddr(recipient)) for recipient in recipients),
         "Date": format_datetime(datetime.now(UTC)),
         "Message-ID": message_id,
         "Auto-Submitted": "auto-generated",

@@ -213,7 +213,7 @@ class _Run:
             listed = {(name, alert.key) for name, alert in result.alerts}
             announced = incidents.announce(self.store, self.settings, result.as_of)  # a replay's among them
             result.alerts += [(name, alert) for name, alert in announced if (name, alert.key) not in listed]
-            result.problems += deliver(self.store, self.settings)
+            result.problems += deliver(self.store, self.settings, self.stop)
         counts = {"assets": result.assets, "samples": result.samples, "estimates": result.estimates}
         scans.finish_scan(self.store, number, **counts, failures=result.failures, problems=result.problems)
         if self.settings.report is not None and not self.stop.is_set():

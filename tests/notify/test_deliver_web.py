@@ -55,7 +55,7 @@ def test_the_webhook_gets_one_post_of_json_with_its_token(store, server, monkeyp
 def test_a_failed_post_is_repeated_with_its_id_and_never_shows_the_url(store, server, status, words):
     raise_alert(store, webhook=True)
     server.status = status
-    (problem,) = deliver(store, hooked(server, timeout="1s" if status is None else "30s"))
+    (problem,) = deliver(store, hooked(server, timeout="1s" if status is None else "30s", patience="0s"))
     assert words in problem
     assert TOKEN not in problem + str(sql(store.engine.url, "select * from delivery_history"))
     server.status = 200

@@ -3,6 +3,7 @@ import pytest
 from monitor.notify.deliver import deliver
 from tests.mail_server import MailServer
 from tests.notify.test_deliver_mail import ANN, BOB, outbox, site, tell
+from tests.store.records import raise_alert
 from tests.web_server import TokenServer
 
 pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data")
@@ -22,9 +23,10 @@ def server(tmp_path, tokens):
         yield started
 
 
-def test_one_token_serves_every_recipient(store, server, tokens):
+def test_one_token_serves_every_message(store, server, tokens):
     settings = site(server, to=[ANN, BOB], oauth=tokens.settings())
-    tell(store, settings)
+    raise_alert(store, "HX1", recipients=[ANN])
+    raise_alert(store, "HX2", recipients=[BOB])
     assert deliver(store, settings) == []
     assert (len(server.mails), server.logins) == (2, ["XOAUTH2"] * 2)
     assert [form["scope"] for form in tokens.forms] == ["https://outlook.office365.com/.default"]
@@ -55,7 +57,7 @@ def test_a_failed_login_by_token_is_tried_once_shows_no_secret_and_loses_nothing
     monkeypatch.setenv("CLIENT_SECRET", tokens.SECRET)
     tokens.status = 200
     assert deliver(store, site(server, to=[ANN, BOB], oauth=tokens.settings())) == []
-    assert len(server.mails) == 2
+    assert [mail.recipients for mail in server.mails] == [[ANN, BOB]]
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_every_example_is_valid_and_every_key_is_described():
-    page, network = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("notifications", "network"))
+    page = (DOCS / "reference/notifications.md").read_text("utf-8")
     examples = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
     used = {table for example in examples for table in Settings.model_validate(example).model_fields_set}
     assert used >= {"email", "webhook", "heartbeat"}
-    for table, text in ((Email, page), (Webhook, page), (Heartbeat, page), (OAuth, network)):
-        assert [key for key in table.model_fields if f"`{key}`" not in text] == []
+    for table in (Email, Webhook, Heartbeat, OAuth):
+        assert [key for key in table.model_fields if f"`{key}`" not in page] == []
