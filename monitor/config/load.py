@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
+import io
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from monitor.base.encoding import encoding_of
 from monitor.base.errors import UsageError, suggestion
 from monitor.config.explain import explain, key_path
 from monitor.config.machines import expand
@@ -16,12 +17,6 @@ from monitor.config.settings import Settings
 
 _LONGEST_NAME = 200
 _LARGEST_FILE = 64 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class ConfigError(UsageError):
@@ -130,31 +125,13 @@ def _parse(path: Path) -> dict[str, Any]:
         raise UsageError(f"Cannot read the configuration file {path}: {error.strerror}.") from None
     if len(raw) > _LARGEST_FILE:
         raise ConfigError(path, ["over 64 MiB, so not a configuration file. Check the path after --config."])
-    text = _decode(path, raw).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding_of(io.BytesIO(raw), None)).read()
+        return tomllib.loads(text := text.removeprefix("\ufeff"))
+    except UnicodeError:
+        raise ConfigError(path, ["not text in one encoding. Save the file again as UTF-8."]) from None
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(path, [f"not valid TOML: {error}. {_syntax_hint(text, str(error))}"]) from None
-
-
-def _decode(path: Path, raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode(encoding, errors="replace")
-    # A legacy code page cannot be told for sure. That does no harm in a comment, but would in a name.
-    try:
-        harmless = "\ufffd" not in repr(tomllib.loads(text.replace("\r\n", "\n")))
-    except tomllib.TOMLDecodeError:
-        harmless = False
-    if harmless:
-        return text
-    lines = [number for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line.split("#")[0]]
-    where = f"line {lines[0]}" if lines else "the file"
-    raise ConfigError(path, [f"{where} is not in UTF-8. Save the file again with the encoding UTF-8."])
 
 
 def _syntax_hint(text: str, error: str) -> str:

@@ -136,17 +136,16 @@ def test_all_mistakes_are_listed_at_once(loaded):
         SITE.encode("utf-16-le"),
         codecs.BOM_UTF16_BE + SITE.encode("utf-16-be"),
         SITE.replace("\n", "\r").encode(),
+        ("# 20 °C" + SITE).encode("cp1252"),
     ],
 )
 def test_the_file_reads_the_same_however_an_editor_saved_it(loaded, saved):
     assert loaded(saved) == loaded(SITE)
 
 
-def test_a_legacy_code_page_is_harmless_in_a_comment_and_named_in_a_value(loaded):
-    plain = SITE.replace("ü", "ue")
-    assert loaded(("# 20 °C" + plain).encode("cp1252")) == loaded(plain)
-    with pytest.raises(UsageError, match="line 6 is not in UTF-8"):
-        loaded(SITE.encode("cp1252"))
+def test_a_file_of_mixed_encodings_is_refused(loaded):
+    with pytest.raises(UsageError, match="Save the file again as UTF-8"):
+        loaded(("# ü\n" * 30 + SITE).encode() + "# °C".encode("cp1252"))
 
 
 def test_a_missing_file_points_to_init(tmp_path):

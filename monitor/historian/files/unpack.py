@@ -15,8 +15,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
+from monitor.base.encoding import encoding_of
 from monitor.config.file_source import FileSettings
-from monitor.historian.files.encoding import encoding_of
 from monitor.historian.files.limits import LARGEST_TEXT, allowance, damaged, too_large
 from monitor.historian.files.table import EmptyFile, Table, Unreadable
 from monitor.historian.files.text import TextTable

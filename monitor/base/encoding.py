@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from itertools import islice
 from typing import IO
@@ -20,7 +21,7 @@ _LINES = 20
 def encoding_of(stream: IO[bytes], configured: str | None) -> str:
     """The encoding that a byte-order mark proves, or the configured one, or the likeliest."""
     evidence, known = _evidence(stream, whole=not configured)
-    matches = list(from_bytes(evidence, threshold=1.0, cp_isolation=known, preemptive_behaviour=False))
+    matches = list(from_bytes(evidence, threshold=math.inf, cp_isolation=known, preemptive_behaviour=False))
     least = min((match.chaos for match in matches), default=0.0)
     ranked = [
         (not match.bom, bool(_SIGN_IN_WORD.search(str(match))), known.index(name))
