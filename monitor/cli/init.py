@@ -47,15 +47,18 @@ def init(
         Path, typer.Option("--config", metavar="FILE", help="The file to write.")
     ] = DEFAULT_CONFIG,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Give the evidence for each guess, and for each tag left out.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the loops in an export or a historian, and write them into a commented configuration."""
+    """Find the loops and machines in an export or a historian, and write them into a configuration."""
     from monitor.cli import setting_up
 
     if (input_tag is None) != (output_tag is None) or (input_tag and input_tag == output_tag):
         raise UsageError("--input and --output go together, and name two different tags.")
     pair = (input_tag, output_tag) if input_tag is not None and output_tag is not None else None
-    request = setting_up.Request(config, patterns or [], pair, as_json)
+    request = setting_up.Request(config, patterns or [], pair, as_json, explain)
     keys = file_keys(settings, sheet=sheet, sample_time=sample_time)
     if source is not None and file is None:
         if keys or timezone or force:

@@ -6,9 +6,10 @@ import codecs
 import os
 import re
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import tzinfo
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,14 @@ from monitor.config.starter import Origin, render, render_assets
 from monitor.historian.base import Source
 from monitor.historian.files.survey import Survey
 from monitor.identify.survey.loop import UNDIRECTED, UNSEEN, Loop
-from monitor.identify.survey.names import asset_name, pair_loops, with_distinct_names
+from monitor.identify.survey.names import asset_name, pair_loops
+from monitor.identify.survey.naming import named
 from monitor.runtime.discover import MOST_TAGS, as_loop, discover, listed, matching, opened
 
 _LISTED = 12
 _ROWS = 40  # assets shown on the screen
 _DOUBTS = {
-    UNDIRECTED: "The data does not show which tag drives the other. Swap input and output if need be.",
+    UNDIRECTED: "The data does not show which tag drives the other. Make the cause the input.",
     UNSEEN: "Paired by name alone. The data shows no loop here, so it may be out of use or broken.",
 }
 _MARKS = {
@@ -48,6 +50,7 @@ class Request:
     patterns: Sequence[str]
     pair: tuple[str, str] | None
     as_json: bool
+    explain: bool = False
 
 
 def from_file(request: Request, file: Path, timezone: str | None, keys: dict[str, Any]) -> None:
@@ -64,15 +67,18 @@ def from_file(request: Request, file: Path, timezone: str | None, keys: dict[str
     tags = _some(matching(found.tags, request.patterns or ["*"]), request, str(file))
     units = {name: tag.unit for name, tag in found.tags.items() if tag.good}
     usable = [tag for tag in tags if tag in units]
-    loops, notes = _named(request, usable, units, file.stem), list(found.notes)
+    paired, notes = _paired(request, usable, units, file.stem), list(found.notes)
+    loops = paired
     if len(tags) > MOST_TAGS:
         notes.append(_too_many(tags) + " Only their names were used.")
     elif "batch_column" not in keys:  # the start of each batch would relate every tag to every other
         try:
             with opened(file_settings(file, **keys), zone) as source:
-                loops = _surveyed(request, source, tags, loops)
+                loops = _surveyed(request, source, {tag: units.get(tag, "") for tag in tags}, [], paired)
         except SourceError as error:
             raise as_usage_error(error) from None
+    notes += _still(paired, loops)
+    loops = named(loops, fallback=file.name.partition(".")[0])
     origin = Origin(units={tag: units[tag] for tag in usable}, batch_tag=keys.get("batch_column"))
     text = render(_relative(file, config.parent), zone.key, keys, loops, origin)
     _write(config, text.encode(errors="replace"))
@@ -106,12 +112,13 @@ def from_source(request: Request, name: str) -> None:
         free = [tag for tag in tags if tag.casefold() not in used]
         among = {tag.casefold() for tag in tags}
         present = [loop for loop in present if loop.output.casefold() in among]
-        named = _named(request, free, request.pair or (), name)
-        loops = _surveyed(request, source, free, [*present, *named])[len(present) :]
-    loops = with_distinct_names(loops, settings.assets)
+        paired = _paired(request, free, request.pair or (), name)
+        loops = _surveyed(request, source, dict.fromkeys(free, ""), present, paired)[len(present) :]
+    machines = {key.removesuffix(f".{asset.output}") for key, asset in settings.assets.items()}
+    notes, loops = _still(paired, loops), named(loops, {*settings.assets, *machines}, name)
     if loops:
         _append(config, "\n" + render_assets(loops, Origin(name)))
-    if _tell(request, f"Added to {config}", loops, [], free):
+    if _tell(request, f"Added to {config}", loops, notes, free):
         say(f"\nNext: `monitor replay{site_flags(config)}` goes through the history night by night.")
 
 
@@ -128,7 +135,7 @@ def _too_many(tags: Sequence[str]) -> str:
     return f"{len(tags):,} tags are too many to compare; choose up to {MOST_TAGS:,} at a time with --tags."
 
 
-def _named(request: Request, tags: Sequence[str], known: Collection[str], fallback: str) -> list[Loop]:
+def _paired(request: Request, tags: Sequence[str], known: Collection[str], fallback: str) -> list[Loop]:
     """The loop that the user named, or else those that the tags' names give."""
     if not request.pair:
         return pair_loops(tags, fallback)
@@ -138,9 +145,21 @@ def _named(request: Request, tags: Sequence[str], known: Collection[str], fallba
     return [Loop(asset_name(request.pair[1]), *request.pair)]
 
 
-def _surveyed(request: Request, source: Source, tags: Sequence[str], loops: Sequence[Loop]) -> list[Loop]:
+def _surveyed(
+    request: Request, source: Source, tags: Mapping[str, str], present: Sequence[Loop], paired: Sequence[Loop]
+) -> list[Loop]:
     with progress_bar("Comparing the tags") as progress:
-        return with_distinct_names(discover(source, tags, loops, not request.pair, progress))
+        if request.pair:
+            return discover(source, tags, [*present, *paired], None, progress)
+        return discover(source, tags, present, paired, progress)
+
+
+def _still(paired: Sequence[Loop], loops: Sequence[Loop]) -> list[str]:
+    kept = {loop.output for loop in loops}
+    still = [str(loop.input) for loop in paired if loop.output not in kept]
+    return (
+        [f"No asset was made of an input that never moves: {format_names(still, _LISTED)}."] if still else []
+    )
 
 
 def _tell(
@@ -155,7 +174,7 @@ def _tell(
     for note in notes:
         tell(f"Note: {note}", "yellow")
     if not loops:
-        say(f"{done} no assets: neither the names nor the data show a loop among these tags:")
+        say(f"{done} no assets: neither the names nor the data show one among these tags:")
         say("\n".join([*(f"  {tag}" for tag in tags[:_LISTED]), *["  ..."] * (len(tags) > _LISTED)]))
         force = " --force" * done.startswith("Wrote")
         say(
@@ -164,35 +183,47 @@ def _tell(
         )
         return False
     say(f"{done} {format_count(len(loops), 'asset')}:\n")
-    rows = [_row(loop) for loop in loops[:_ROWS]]
+    tables = [list(parts) for _, parts in groupby(loops, lambda loop: loop.machine or loop.name)]
+    rows = [_row(parts) for parts in tables[:_ROWS]]
     headers = [header for header in rows[0] if any(row[header] for row in rows)]
     print_table(headers, ([row[header] or "-" for header in headers] for row in rows))
-    if len(loops) > _ROWS:
-        say(f"... and {len(loops) - _ROWS:,} more.")
-    if any(loop.evidence for loop in loops):
-        say(f"\n(?) marks a guess. {request.config} gives the evidence: check each against the plant.")
+    if len(tables) > _ROWS:
+        say(f"... and {len(tables) - _ROWS:,} more.")
+    if request.explain:
+        for parts in tables:
+            _explain(parts[0])
+    elif any(loop.evidence for loop in loops):
+        say(f"\n(?) marks a guess: check each in {request.config}. --explain gives all the evidence.")
     for doubt, text in _DOUBTS.items():
-        if names := [
-            loop.name for loop in loops if doubt in loop.evidence.get("input", {}).get(loop.input, "")
-        ]:
-            say(f"{format_names(names, _LISTED)}: {text}")
+        doubted = [
+            parts[0] for parts in tables if doubt in "".join(parts[0].evidence.get("input", {}).values())
+        ]
+        if doubted:
+            say(f"{format_names([loop.machine or loop.name for loop in doubted], _LISTED)}: {text}")
     used = {tag for loop in loops for tag in loop.tags}
     if not request.pair and (spare := [tag for tag in tags if tag not in used]):
-        say(
-            f"Not used: {format_names(spare, _LISTED)}. The data cannot show a loop whose input never moves, "
-            "so add any such loop yourself."
-        )
+        say(f"Not used: {format_names(spare, _LISTED)}.")
     return True
 
 
-def _row(loop: Loop) -> dict[str, str]:
+def _explain(loop: Loop) -> None:
+    lines = [f"{key} {tag}: {why}." for key, reasons in loop.evidence.items() for tag, why in reasons.items()]
+    lines += [f"{tag} is left out, as it could hide a fault: {why}." for tag, why in loop.left_out.items()]
+    if lines:
+        say(f"\n{loop.machine or loop.name}", "bold")
+        say("\n".join(f"  {line}" for line in lines))
+
+
+def _row(parts: Sequence[Loop]) -> dict[str, str]:
+    loop = parts[0]
+
     def marked(role: str, *tags: str | None) -> str:
         return ", ".join(tag + " (?)" * (tag in loop.evidence.get(role, ())) for tag in tags if tag)
 
     return {
-        "Asset": loop.name,
+        "Asset": loop.machine or loop.name,
         "Input": marked("input", loop.input),
-        "Output": loop.output,
+        "Output": format_names([part.output for part in parts], _LISTED),
         "Setpoint": marked("setpoint", loop.setpoint),
         "Disturbances": marked("disturbances", *loop.disturbances),
         "Running": marked("running", loop.running.tag if loop.running else None),
@@ -208,10 +239,10 @@ def _doubts(
     def some(tags: list[str]) -> str:
         return ", ".join(f"'{tag}'" for tag in tags[:_LISTED]) + ", ..." * (len(tags) > _LISTED)
 
-    paired = [tag for loop in pair_loops(tags, "") for tag in (loop.input, loop.output)]
+    paired = [tag for loop in pair_loops(tags, "") for tag in (loop.input, loop.output) if tag]
     if empty := [tag for tag in paired if not found.tags[tag].good]:
         yield f"No good value in {some(empty)}, so no asset uses that. `monitor inspect` shows why."
-    used = [tag for loop in loops for tag in (loop.input, loop.output)]
+    used = [tag for loop in loops for tag in (loop.input, loop.output) if tag]
     if still := [tag for tag in used if found.tags[tag].low == found.tags[tag].high]:
         yield f"No change in {some(still)}. An asset can be watched only once both its tags move."
     batches = [tag for tag in found.tags if re.search("batch", tag, re.IGNORECASE)]

@@ -72,7 +72,7 @@ def _name_problems(table: dict[str, Any], machines: dict[str, str]) -> list[str]
         source = asset.get("source") if isinstance(asset, dict) else None
         if isinstance(source, str) and source not in sources:
             hint = suggestion(source, sources) if sources else f"Add a [sources.{source}] table."
-            key = key_path(("assets", machines.get(name, name), "source"))
+            key = key_path(("assets", machines.get(name, str(name)), "source"))
             problems.append(f"{key}: there is no source '{source}'. {hint}")
     return (
         list(dict.fromkeys(problems)) + _rename_problems(assets) + _link_problems(assets, table.get("areas"))

@@ -45,7 +45,7 @@ def expand(tables: Mapping[str, Any], defaults: dict[str, Any]) -> Expanded:
     written = {
         name: table for name, table in tables.items() if isinstance(table, dict) and "outputs" in table
     }
-    machines = {}
+    machines: dict[str, Any] = {}
     for name, table in written.items():
         problems = _problems(name, table)
         found.problems += problems
@@ -100,7 +100,7 @@ def _sister_groups(machines: Mapping[str, Any], problems: list[str]) -> dict[tup
     for name, table in machines.items():
         if isinstance(fleet := table.get("sisters"), str) and fleet:
             fleets[fleet][name] = table["outputs"]
-    groups = {}
+    groups: dict[tuple[str, str], str] = {}
     for fleet, outputs in fleets.items():
         first, *_ = names = sorted(outputs, key=lambda name: -len(outputs[name]))
         founders: list[str] = []  # the machines that have a part which none before them has

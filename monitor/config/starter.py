@@ -7,12 +7,24 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 from monitor.identify.survey.loop import Loop
 
-_LISTED = 40
+_WIDTH = 110
 _COLUMN = 38  # at which remarks begin
+_DEFAULT_LIMITS = [
+    "# A loop also has these, until you give it limits of your own: a time constant 50% above its baseline,",
+    "# a gain 33% below or 50% above, a valve in per cent that needs to be fully open, and 3% of stiction.",
+]
+_EXAMPLES = {
+    True: [
+        ("limits.time_constant.max", "25min", "a limit gets a forecast of the date on which it is crossed"),
+        ("limits.gain.min", "-20%", "a percentage is a change from the baseline"),
+    ],
+    False: [("limits.residual.max", 10, "for a forecast of the day when it reads so much more than it did")],
+}
 
 
 @dataclass(frozen=True)
@@ -53,18 +65,13 @@ def render(path: str, zone: str, keys: Mapping[str, Any], loops: Sequence[Loop],
     """The text of a configuration whose source is the file at `path`, read with those keys."""
     lines = [
         "# Pole Monitor. After a change, `monitor check` tries everything below.",
-        "# Paths are relative to this file. Durations are written 90s, 25min, 12h, 30d.",
-        "",
-        _line("database", "sqlite:///monitor.db", "where results are kept"),
+        _line("database", "sqlite:///monitor.db", "where results are kept; paths start from this file"),
         _line("timezone", zone, "for the schedule, for display, and for times that name no zone"),
         _line("schedule", "30 3 * * *", "when `monitor run` scans: 03:30 each night"),
         _line("horizon", "30d", "how far ahead a crossing is worth an alert"),
         "",
-        "# Alerts are stored and printed. To have them mailed too, fill this in:",
-        "# [email]",
+        _remarked("# [email]", "fill this in to have alerts mailed"),
         '# host = "mail.example.com"',
-        "# port = 587",
-        '# security = "starttls"',
         '# sender = "monitor@example.com"',
         '# to = ["reliability@example.com"]',
         "",
@@ -73,50 +80,75 @@ def render(path: str, zone: str, keys: Mapping[str, Any], loops: Sequence[Loop],
         _line("path", path, 'a pattern such as "exports/*.csv" takes in each new export'),
         *(_line(key, value) for key, value in keys.items() if key != "type"),
         "",
-        "# An asset is an input (a valve, a heater) and the output that it moves. With no limits of its own,",
-        "# it is watched for a time constant 50% above its baseline, and a gain 33% below or 50% above.",
+        "# No limit is needed: you are told when an asset leaves its usual range by enough to matter.",
+        *_DEFAULT_LIMITS * any(loop.dynamics for loop in loops),
         *render_assets(loops, origin).splitlines(),
     ]
     if not loops:
-        lines += ["# No loop was found among the tags. Name the two tags below, and remove each `#`.", ""]
-        lines += [f"# {line}" for line in _asset(Loop("my-asset", "INPUT TAG", "OUTPUT TAG"), Origin())]
-    used = {tag for loop in loops for tag in loop.tags}
-    if others := [tag for tag in origin.units if tag not in used]:
-        lines += ["", "# Other tags in the file:", *(f"#   {toml(tag)}" for tag in others[:_LISTED])]
-        lines += ["#   ... `monitor inspect` lists them all."] * (len(others) > _LISTED)
+        lines += ["# No asset was found among the tags. Name its two tags below, and remove each `#`.", ""]
+        lines += [f"# {line}" for line in _table([Loop("my-asset", "INPUT TAG", "OUTPUT TAG")], Origin())]
     return "\n".join(lines) + "\n"
 
 
 def render_assets(loops: Sequence[Loop], origin: Origin) -> str:
-    """The tables of these assets, each after an empty line."""
-    lines = []
+    """The tables of these assets, each after an empty line. Only the first sister's guesses are explained."""
+    lines, explained = [], set()
     if any(loop.evidence for loop in loops):
-        lines += ["# A line marked `guess` was worked out by `monitor init`. Check it against the plant."]
-    for number, loop in enumerate(loops):
-        lines += ["", *_asset(loop, origin)]
-        lines += [
-            "# " + _line("limits.time_constant.max", "25min", "a limit of your own replaces the defaults"),
-            "# " + _line("limits.gain.min", "-20%", "a percentage is a change from the baseline"),
-        ] * (number == 0)
+        lines += ["# A line marked `guess` was worked out from the data. Check it against the plant."]
+    for number, (_, group) in enumerate(groupby(loops, lambda loop: loop.machine or loop.name)):
+        first, *_ = parts = list(group)
+        said = (_fleet(first), tuple(first.evidence.get("input", {}).values()))
+        lines += ["", *_table(parts, origin, remarks=first.dynamics or said not in explained)]
+        explained |= {said} if first.sisters else set()
+        lines += [f"# {_line(*example)}" for example in _EXAMPLES[first.dynamics]] * (number == 0)
     return "".join(f"{line}\n" for line in lines)
 
 
-def _asset(loop: Loop, origin: Origin) -> list[str]:
-    def guess(role: str, tag: str) -> str:
-        evidence = loop.evidence.get(role, {}).get(tag)
-        return f"guess: {evidence}" if evidence else ""
+def _fleet(loop: Loop) -> str | None:
+    """A machine's table names its sisters; the configuration then pairs them part by part."""
+    return loop.sisters.partition(".")[0] if loop.sisters and loop.machine else loop.sisters
 
-    lines = [f"[assets.{_key(loop.name)}]", _line("source", origin.name)]
-    signals = {"input": loop.input, "output": loop.output}
-    for role, tag in {**signals, "setpoint": loop.setpoint}.items():
-        lines += [_line(role, tag, guess(role, tag))] if tag else []
-    if loop.disturbances:
-        listed = (_remarked(f"  {toml(tag)},", guess("disturbances", tag)) for tag in loop.disturbances)
-        lines += ["disturbances = [", *listed, "]"]
-    for role, rule in (("running", loop.running), ("mode", loop.mode)):
-        lines += [_line(role, rule.keys, guess(role, rule.tag))] if rule else []
-    lines += [_line("batch.tag", origin.batch_tag)] if origin.batch_tag else []
-    lines += [
-        _line(f"units.{role}", unit) for role, tag in signals.items() if (unit := origin.units.get(tag))
+
+def _table(parts: Sequence[Loop], origin: Origin, remarks: bool = True) -> list[str]:
+    loop = parts[0]
+
+    def line(key: str, value: object) -> list[str]:
+        reasons = list(loop.evidence.get(key, {}).values()) if remarks else []
+        reason = reasons[0] if len(reasons) == 1 else "each explains some of what the other tags do not"
+        return [_line(key, value, f"guess: {reason}" * bool(reasons))] if value else []
+
+    units = {
+        "input": origin.units.get(loop.input or ""),
+        "output": len(found := {origin.units.get(part.output) for part in parts}) == 1 and found.pop(),
+    }
+    return [
+        f"[assets.{_key(loop.machine or loop.name)}]",
+        *line("source", origin.name),
+        *line("input", loop.input),
+        *(
+            _listed("outputs", [part.output for part in parts])
+            if loop.machine
+            else line("output", loop.output)
+        ),
+        *line("setpoint", loop.setpoint),
+        *line("disturbances", loop.disturbances),
+        *line("running", loop.running and loop.running.keys),
+        *line("mode", loop.mode and loop.mode.keys),
+        *line("equipment", loop.equipment != loop.machine and loop.equipment),
+        *line("sisters", _fleet(loop)),
+        *[_line("dynamics", False, "only where its outputs settle is watched" * remarks)]
+        * (not loop.dynamics and loop.input is not None),
+        *line("batch.tag", origin.batch_tag),
+        *(text for role, unit in units.items() for text in line(f"units.{role}", unit)),
     ]
-    return lines
+
+
+def _listed(key: str, tags: Sequence[str]) -> list[str]:
+    """A list, on as many lines as it needs."""
+    if len(whole := _line(key, tags)) <= _WIDTH:
+        return [whole]
+    lines = [" "]
+    for item in (f" {toml(tag)}," for tag in tags):
+        lines += [" "] * (len(lines[-1] + item) > _WIDTH and lines[-1] != " ")
+        lines[-1] += item
+    return [f"{key} = [", *lines, "]"]

@@ -24,13 +24,18 @@ _READS = 6  # for one stretch, where the history is mostly gaps
 _MOST_WORDS = 20
 
 
-def sample(source: Source, tags: Sequence[str], progress: Callable[[float], None] | None = None) -> Table:
-    """The tags side by side. Each holds its value between its events."""
+def sample(
+    source: Source,
+    tags: Sequence[str],
+    progress: Callable[[float], None] | None = None,
+    most: int | None = None,
+) -> Table:
+    """The tags side by side, in at `most` so many samples. Each holds its value between its events."""
     probes = list(tags[:: -(-len(tags) // _PROBES) or 1])
     first, last = source.first_time(probes), source.last_time(probes)
     if first is None or last is None or not (pace := _pace(source, probes, first, last)):
         return Table(tags, np.empty((len(tags), 0), np.float32))
-    rows = int(np.clip(_CELLS // len(tags), *_ROWS))
+    rows = int(np.clip(_CELLS // len(tags), _ROWS[0], most or _ROWS[1]))
     thinning = min(min(last - first, _WORTH_SEEING) // (rows * pace), _EVENTS // (rows * len(tags)))
     step = pace * max(thinning, 1)
     count = _STRETCHES if last - first > rows * step else 1

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from monitor.base.types import State
@@ -19,6 +20,7 @@ from monitor.identify.survey.search import survey
 MOST_TAGS = 4000
 """Every tag is compared with every other, so time and memory grow with the square of their number."""
 
+_GLANCE = 8000  # samples; a replay must not wait long for its advice
 _READING = 0.6  # the share of the work, for a progress bar
 
 
@@ -54,14 +56,30 @@ def as_loop(name: str, asset: Asset) -> Loop:
     """A configured asset, as a survey is given it."""
     running = Running(rule.tag, rule.above, rule.below, rule.equals) if (rule := asset.running) else None
     mode = Mode(asset.mode.tag, asset.mode.manual) if asset.mode else None
-    return Loop(name, *asset.pair, asset.setpoint, False, asset.disturbances, running, mode)
+    tags = asset.input, asset.output, asset.setpoint
+    return Loop(name, *tags, False, asset.disturbances, running, mode, dynamics=asset.has_dynamics)
 
 
 def discover(
-    source: Source, tags: Sequence[str], given: Sequence[Loop], more: bool, progress: Callable[[float], None]
+    source: Source,
+    tags: Mapping[str, str],
+    given: Sequence[Loop],
+    named: Sequence[Loop] | None,
+    progress: Callable[[float], None],
 ) -> list[Loop]:
-    """The given loops with what the data adds to each; and then, with `more`, the others among the tags."""
-    tags = list(dict.fromkeys([*tags, *(tag for loop in given for tag in loop.tags)]))
-    if len(tags) < 2:
-        return list(given)
-    return survey(sample(source, tags, lambda share: progress(_READING * share)), given, more=more)
+    """The given loops with what the data adds to each. `tags` has the unit of each, where that is known.
+
+    Unless `named` is None, those loops follow, and then the others that the data shows.
+    """
+    loops = [*given, *(named or ())]
+    names = list(dict.fromkeys([*tags, *(tag for loop in loops for tag in loop.tags)]))
+    if not names:
+        return loops
+    table = sample(source, names, lambda share: progress(_READING * share))
+    return survey(replace(table, units=tags), given, named or (), more=named is not None)
+
+
+def additions(source: Source, tags: Sequence[str], given: Sequence[Loop]) -> list[Loop]:
+    """The given loops with what a glance at the other tags adds to each."""
+    names = list(dict.fromkeys([*tags, *(tag for loop in given for tag in loop.tags)]))
+    return survey(sample(source, names, most=_GLANCE), given, more=False)

@@ -85,7 +85,7 @@ def test_the_commented_examples_are_valid(monitor, export):
     lines = CONFIG.read_text(encoding="utf-8").splitlines()
     CONFIG.write_text("\n".join(x.removeprefix("# ") if " = " in x or "[email]" in x else x for x in lines))
     settings = load(CONFIG)
-    assert settings.email.port == 587
+    assert settings.email.host == "mail.example.com"
     assert len(settings.assets["A1"].bounds) == 2
 
 

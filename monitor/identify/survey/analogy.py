@@ -9,9 +9,11 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.loop import UNSEEN, Loop
+from monitor.identify.survey.units import alike
 
 _EXAMPLES = 2  # loops that must share a pattern; one alone would pair any two numbered tags
 _PARTS = re.compile(r"[^\W\d_]+|\d+|[\W_]")
@@ -21,13 +23,9 @@ _Pattern = tuple[str | int, ...]  # a name's parts; a number stands for a part t
 
 def namesakes(fleet: Fleet, loops: Sequence[Loop], taken: set[int]) -> Iterator[Loop]:
     """The loops among the tags that are not yet `taken`; theirs are added to it."""
-    families = defaultdict[tuple[_Pattern, _Pattern], list[Loop]](list)
-    for loop in loops:
-        shared = _shared(loop)
-        families[_pattern(loop.input, shared), _pattern(loop.output, shared)].append(loop)
     known = [name for name, traits in zip(fleet.names, fleet.traits, strict=True) if traits.known]
     parts = {name: _PARTS.findall(name) for name in known}
-    for (input, output), family in families.items():
+    for (input, output), family in _families(loops).items():
         if len(family) < _EXAMPLES:
             continue
         setpoints = [_pattern(loop.setpoint, _shared(loop)) for loop in family if loop.setpoint]
@@ -45,9 +43,33 @@ def namesakes(fleet: Fleet, loops: Sequence[Loop], taken: set[int]) -> Iterator[
                 yield loop
 
 
+def as_sisters(fleet: Fleet, loops: Sequence[Loop]) -> list[Loop]:
+    """The loops, of which those that were found are sisters where they are named alike and read alike."""
+    groups: dict[str, str] = {}
+    for family in _families([loop for loop in loops if loop.guessed]).values():
+        if _shared(family[0]) and alike([fleet.traits[fleet.rows[loop.output]] for loop in family]):
+            groups |= {loop.output: min(each.output for each in family) for loop in family}
+    return [replace(loop, sisters=groups.get(loop.output, loop.sisters)) for loop in loops]
+
+
+def like_names(input: str, output: str) -> tuple[str, str]:
+    """What the two names are without the words and numbers that they share: the same for each like unit."""
+    shared = _shared(Loop("", input, output))
+    return repr(_pattern(input, shared)), repr(_pattern(output, shared))
+
+
+def _families(loops: Sequence[Loop]) -> dict[tuple[_Pattern, _Pattern], list[Loop]]:
+    families = defaultdict[tuple[_Pattern, _Pattern], list[Loop]](list)
+    for loop in loops:
+        if loop.input is not None:
+            shared = _shared(loop)
+            families[_pattern(loop.input, shared), _pattern(loop.output, shared)].append(loop)
+    return families
+
+
 def _shared(loop: Loop) -> list[str]:
     """The words and numbers that name the equipment, not the tag's role."""
-    ours, theirs = (Counter(_PARTS.findall(tag)) for tag in (loop.output, loop.input))
+    ours, theirs = (Counter(_PARTS.findall(tag)) for tag in (loop.output, loop.input or ""))
     return [part for part in (ours & theirs).elements() if part.isalnum()]
 
 

@@ -9,7 +9,6 @@ all tags share does not relate them all.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,19 +21,9 @@ _SPANS = (1, 4, 16, 64, 256)  # samples in a block; each span shows lags of up t
 _LAGS = 3  # blocks of the past in a regression
 _USUAL = 0.75  # the quantile of a tag's changes that is its unit
 _LARGE = 2.0  # units; a larger change counts as no more than this
-_NEIGHBOURS = 12
-_FORERUNNERS = 4
 _CHANCE = 5.0  # standard errors; among the million pairs of a large export, about one passes by chance
 _MOST_ROWS = 5000  # of a regression; more would add little but time
 _RIDGE = 1e-6  # keeps the regression solvable when two tags are copies
-
-
-@dataclass(frozen=True)
-class Link:
-    """Another tag whose changes go with one's own. The strength is a correlation, less what chance gives."""
-
-    other: int
-    strength: float
 
 
 class Changes:
@@ -47,19 +36,25 @@ class Changes:
             for span, table in zip(self.spans, self.by_span, strict=True):
                 table[tag] = _in_units(np.diff(blocks(row, span).mean(axis=1, dtype=float)))
 
-    def links(self, usable: Flags) -> tuple[list[list[Link]], list[list[Link]]]:
-        """For each tag, the usable ones that go with it best at any span, and those that best foretell it."""
+    def links(self, usable: Flags) -> tuple[Values, Values]:
+        """For each two usable tags, how well they go together, and how well the second foretells the first.
+
+        The former is their best correlation at any span, less what chance gives.
+        """
         tags = np.flatnonzero(usable)
         best, ahead = np.zeros((2, len(tags), len(tags)), np.float32)
         for table in self.by_span if len(tags) else ():
             news = np.array([_innovations(table[tag]) for tag in tags])
             counts = np.array([np.isfinite(table[tag]).sum() for tag in tags], np.float32)
             chance = _CHANCE / np.sqrt(np.maximum(np.minimum.outer(counts, counts), 1))
-            late = news[:, 1:] @ news[:, :-1].T
-            together = np.sqrt((news @ news.T) ** 2 + np.maximum(late**2, late.T**2))
-            best = np.maximum(best, together - chance)
-            ahead += np.maximum(late**2 - chance**2, 0)
-        return _strongest(best, usable, _NEIGHBOURS), _strongest(np.sqrt(ahead), usable, _FORERUNNERS)
+            late = (news[:, 1:] @ news[:, :-1].T) ** 2
+            best = np.maximum(best, np.sqrt((news @ news.T) ** 2 + np.maximum(late, late.T)) - chance)
+            ahead += np.maximum(late - chance**2, 0)
+        found = np.zeros((2, len(usable), len(usable)), np.float32)
+        for whole, part in zip(found, (best, ahead), strict=True):
+            np.fill_diagonal(part, 0)
+            whole[np.ix_(tags, tags)] = part
+        return found[0], found[1]
 
     def among(self, tags: Sequence[int], skipped: Flags | None = None) -> list[Regression]:
         """The regressions among a few tags, one for each span that has enough rows."""
@@ -119,17 +114,6 @@ class Regression:
         parts = np.linalg.cholesky(self._products[order][:, order])[-1, -len(added) - 1 :] ** 2
         chance = (len(added) + _CHANCE * np.sqrt(2 * len(added))) / self.rows
         return max(float(1 - parts[-1] / parts.sum() - chance), 0.0)
-
-
-def _strongest(strengths: Values, usable: Flags, count: int) -> list[list[Link]]:
-    """For each tag, so many others. `strengths` has a row and a column for each usable tag."""
-    tags = np.flatnonzero(usable)
-    np.fill_diagonal(strengths, 0)
-    found: list[list[Link]] = [[] for _ in usable]
-    for tag, row in zip(tags, strengths, strict=True):
-        nearest = np.argsort(-row, kind="stable")[:count]
-        found[tag] = [Link(int(tags[n]), float(row[n])) for n in nearest if row[n] > 0]
-    return found
 
 
 def _columns(tags: Sequence[int], first_lag: int) -> list[int]:

@@ -17,16 +17,17 @@ import numpy as np
 from monitor.base.types import Flags
 from monitor.identify.survey.changes import Regression
 from monitor.identify.survey.fleet import Fleet
+from monitor.identify.survey.kinds import Kind
 
 _WORTH = 0.05  # the least share of the loop's unexplained swings that a condition must explain
-_MATTERS = 0.15  # of the usual swing of the input or output: the least that a condition must move it
+_MATTERS = 0.1  # of the usual swing of the input or output: the least that a condition must move it
 _BORNE_OUT = 12.0  # the χ² that bears out a tie which the changes have shown
 _PLAIN = 0.3  # a share of the changes that needs no bearing out, as of a feed that is changed but seldom
 _SUSPECT = 4.0  # standard errors, for a tag to be tried for its level alone
 _ANSWERS = 0.02  # the share of a tag's changes that the loop's past may predict by leaks between blocks
 # A tag whose changes match the input's or the output's this well, with no lead, is the same thing.
 _TWIN = 0.8
-_MOST = 3
+MOST_CONDITIONS = 3
 _TRIED = 8, 4  # tags, for their changes and for their levels
 _CAUSE, _INPUT, _OUTPUT = range(3)  # their places in a regression; the known tags follow
 
@@ -51,6 +52,11 @@ class Subject:
     controlled: bool = True
 
     @property
+    def ends(self) -> tuple[int, int]:
+        """The rows of its input and output."""
+        return self.input, self.output
+
+    @property
     def ways(self) -> tuple[tuple[int, int], ...]:
         """The places of a tag to be explained, and of its partner."""
         return ((_OUTPUT, _INPUT), (_INPUT, _OUTPUT))[: 1 + self.controlled]
@@ -64,9 +70,10 @@ def influences(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collec
     """
     chosen: list[Influence] = []
     refused: list[Influence] = []
-    used = {*barred, *known, loop.input, loop.output}
-    tried = [tag for tag in fleet.near(loop.input, loop.output) if tag not in used][: _TRIED[0]]
-    while len(chosen) < _MOST:
+    unfit = (tag for tag, kind in enumerate(fleet.kinds) if kind in (Kind.PART, Kind.ASIDE))
+    used = {*barred, *known, *loop.ends, *unfit, *fleet.foreign(loop.output)}
+    tried = [tag for tag in fleet.near(*loop.ends) if tag not in used][: _TRIED[0]]
+    while len(chosen) < MOST_CONDITIONS:
         given = [*known, *(each.tag for each in chosen)]
         tried += _suspects(fleet, loop, given, {*used, *tried, *(each.tag for each in chosen + refused)})
         found = sorted((influence(fleet, tag, loop, given) for tag in tried), key=lambda each: -each.share)
@@ -80,7 +87,7 @@ def influences(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collec
 
 def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) -> Influence:
     """What one tag is to a loop; its share is zero if it is too small to count, or may be chance."""
-    tags, rest = [tag, loop.input, loop.output, *known], range(3, 3 + len(known))
+    tags, rest = [tag, *loop.ends, *known], range(3, 3 + len(known))
     spans = fleet.changes.among(tags, loop.idle)
     ways = [(one, [other, *rest]) for one, other in loop.ways]
     quick = max((span.explains([_CAUSE], *way) for span in spans for way in ways), default=0)
@@ -103,7 +110,7 @@ def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) 
 
 def _suspects(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collection[int]) -> list[int]:
     """The tags whose level goes best with what the loop's own tags leave over."""
-    tags = {_INPUT: loop.input, _OUTPUT: loop.output}
+    tags = dict(zip((_INPUT, _OUTPUT), loop.ends, strict=True))
     ties = np.max([fleet.levels.suspects(tags[a], [tags[b], *known], loop.idle) for a, b in loop.ways], 0)
     ranked = np.argsort(-ties)[: np.count_nonzero(ties > _SUSPECT)].tolist()
     free = [tag for tag in ranked if tag not in barred and fleet.traits[tag].signal]

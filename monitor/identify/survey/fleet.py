@@ -2,46 +2,95 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 
 from monitor.base.types import Flags
 from monitor.identify.survey.changes import Changes
+from monitor.identify.survey.kinds import Kind, kind_of
 from monitor.identify.survey.levels import Levels
 from monitor.identify.survey.loop import Running
 from monitor.identify.survey.names import likeness
-from monitor.identify.survey.table import Table, at_stop, traits_of
+from monitor.identify.survey.table import Table, Traits, Values, at_stop, traits_of
+from monitor.identify.survey.units import families
 
+_NEIGHBOURS = 12
+_FORERUNNERS = 4  # tags that are tried as the leader of each
 _LED = 0.2  # the share of a tag's changes, summed over the spans, that another's past predicts if it leads it
+_CLOSE = 0.5  # a link so strong that half of that is enough
+_CLEARLY = 2.0  # times what it predicts of the other in turn
 
 
 class Fleet:
-    """Tags are known by their row."""
+    """Tags are known by their row. `link` tells how strongly each two go together, from 0 to 1."""
 
-    def __init__(self, table: Table) -> None:
-        self.names, self.values, self.words = table.names, table.values, table.words
+    def __init__(self, table: Table, kinds: Sequence[Kind] | None = None) -> None:
+        """`kinds` are given for one unit that was cut from a larger table, and has no units within it."""
+        # One more row, which never moves, is the input of an asset that has none.
+        self.blank = len(table.names)
+        table = replace(table, names=[*table.names, ""], values=np.pad(table.values, ((0, 1), (0, 0))))
+        self.names, self.values, self.words, self.days = table.names, table.values, table.words, table.days
         self.rows = {name: row for row, name in enumerate(self.names)}
         self.traits = [
             traits_of(row, name in self.words) for name, row in zip(self.names, self.values, strict=True)
         ]
+        self.traits[self.blank] = Traits()
+        self.one_unit = kinds is not None
+        self.families = [] if kinds else families(self.names, self.traits)
+        self.kinds = [*(kinds or self._kinds(table)), Kind.ASIDE]
+        self.air = {tag for tag, kind in enumerate(self.kinds) if kind == Kind.AIR}
         self.changes = Changes(self.values)
-        signals = np.array([traits.signal for traits in self.traits], bool)
-        self.links, self._forerunners = self.changes.links(signals)
+        self.link, ahead = self.changes.links(np.array([traits.signal for traits in self.traits], bool))
+        self._near, self._forerunners = _strongest(self.link, _NEIGHBOURS), _strongest(ahead, _FORERUNNERS)
         self.levels = Levels(table)
-        self._leaders: dict[int, int | None] = {}
+        self._leads = cache(self._lead)
+
+    def _kinds(self, table: Table) -> list[Kind]:
+        """What names the site or the unit is left out: not every tag of a wind turbine is a wind."""
+        texts = list(self.names[: self.blank])
+        for family in self.families:
+            for role, tags in family.roles.items():
+                for row in tags.values():
+                    texts[row] = role if kind_of(role) != Kind.UNKNOWN else self.names[row]
+        parts = [re.split(r"(?<=[\W_])", text) for text in texts]
+        shared = next((n for n, each in enumerate(zip(*parts, strict=False)) if len(set(each)) > 1), 0)
+        return [
+            kind_of(f"{''.join(words[shared:])} {table.units.get(name, '')}")
+            for name, words in zip(self.names, parts, strict=False)
+        ]
+
+    def _lead(self, one: int, other: int) -> float:
+        return sum(span.leads([0], 1) for span in self.changes.among([one, other]) if span.skew(0, 1))
 
     def leader(self, tag: int) -> int | None:
-        """A tag whose changes come before this one's. There is none for the weather, or a production plan."""
-        if tag not in self._leaders:
-            others = [link.other for link in self._forerunners[tag] if self.traits[tag].measured]
-            self._leaders[tag] = next((other for other in others if self._leads(other, tag)), None)
-        return self._leaders[tag]
+        """A tag whose changes foretell this one's. There is none for the weather, or a production plan."""
+        others = self._forerunners[tag] if self.traits[tag].measured else []
+        return next((other for other in others if self._leads(other, tag) > _LED), None)
 
-    def _leads(self, one: int, other: int) -> bool:
-        return sum(span.leads([0], 1) for span in self.changes.among([one, other]) if span.skew(0, 1)) > _LED
+    def lags(self, tag: int) -> bool:
+        """Whether it comes after a tag that it goes with, and does not lead that in turn."""
+        close = [other for other in self._near[tag] if self.link[tag, other] > _CLOSE]
+        least = dict.fromkeys(self._forerunners[tag], _LED) | dict.fromkeys(close, _LED / 2)
+        return self.traits[tag].measured and any(
+            (lead := self._leads(other, tag)) > needed and lead > _CLEARLY * self._leads(tag, other)
+            for other, needed in least.items()
+        )
 
     def set_by_hand(self, tag: int) -> None:
         """Note that a controller holds this tag where people want it, so that it comes from outside."""
-        self._leaders[tag] = None
+        self._forerunners[tag] = []
+
+    def foreign(self, tag: int) -> set[int]:
+        """The tags of the other units of this tag's family."""
+        for family in self.families:
+            for tags in family.roles.values():
+                if unit := next((unit for unit, row in tags.items() if row == tag), None):
+                    return family.rows - {each.get(unit) for each in family.roles.values()}
+        return set()
 
     def at_stop(self, tag: int) -> Flags:
         """Where an actuator is fully shut or open."""
@@ -73,9 +122,14 @@ class Fleet:
 
     def near(self, *tags: int) -> dict[int, float]:
         """The other tags that go with any of these, and how strongly; the strongest first."""
-        links = sorted((link for tag in tags for link in self.links[tag]), key=lambda link: -link.strength)
+        links = [(float(self.link[tag, other]), other) for tag in tags for other in self._near[tag]]
         found: dict[int, float] = {}
-        for link in links:
-            if link.other not in tags:
-                found.setdefault(link.other, link.strength)
+        for strength, other in sorted(links, key=lambda link: -link[0]):
+            if other not in tags:
+                found.setdefault(other, strength)
         return found
+
+
+def _strongest(strengths: Values, count: int) -> list[list[int]]:
+    """For each tag, so many others."""
+    return [[n for n in np.argsort(-row, kind="stable")[:count].tolist() if row[n] > 0] for row in strengths]

@@ -44,7 +44,7 @@ class Loop:
     """The tags of one asset, under the names of its keys in the configuration."""
 
     name: str
-    input: str
+    input: str | None
     output: str
     setpoint: str | None = None
     guessed: bool = False  # neither the user nor the tags' suffixes gave the pair
@@ -53,12 +53,16 @@ class Loop:
     mode: Mode | None = None
     evidence: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # for each guess, by key and tag
     left_out: Mapping[str, str] = field(default_factory=dict)  # tags that would hide a fault, and why
+    dynamics: bool = True  # False for a machine, of which only the balance is watched
+    machine: str | None = None  # the table with `outputs` that it is one of
+    equipment: str | None = None
+    sisters: str | None = None
 
     @property
     def tags(self) -> list[str]:
         """Every tag that it uses."""
         rules = [rule.tag for rule in (self.running, self.mode) if rule]
-        return [self.input, self.output, *filter(None, [self.setpoint]), *self.disturbances, *rules]
+        return [*filter(None, [self.input, self.output, self.setpoint]), *self.disturbances, *rules]
 
     def with_guess(self, key: str, value: Any, evidence: Mapping[str, str]) -> Loop:
         """The loop with one more key filled in, and the evidence for each of its tags."""

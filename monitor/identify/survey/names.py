@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 from monitor.identify.survey.loop import Loop
@@ -28,8 +27,6 @@ _SUFFIXED = re.compile(
 )
 _PREFIXED = re.compile(rf"(?P<role>{_WORD})[._: -]+(?P<stem>.+)(?P<labels>)", re.IGNORECASE)
 _INSTRUMENT = re.compile(r"(?P<area>.*?)(?P<letters>[A-Z]{2,4})[_ -]?(?P<number>\d{2,}[A-Z]?)")
-_DRIVEN = frozenset(re.findall(r"\w+", "op mv co valve vlv damper dmpr command cmd demand pwm speed current"))
-_MEASURED = frozenset(re.findall(r"\w+", "pv temperature temp pressure press level voltage concentration"))
 
 
 def asset_name(text: str) -> str:
@@ -59,33 +56,22 @@ def pair_loops(tags: Iterable[str], fallback: str) -> list[Loop]:
     for stem, roles, guessed in found:
         evidence = {"input": {roles["input"]: "it shares the output's loop number"}} if guessed else {}
         loops.append(
-            Loop(stem, roles["input"], roles["output"], roles.get("setpoint"), guessed, evidence=evidence)
+            Loop(
+                asset_name(stem),
+                roles["input"],
+                roles["output"],
+                roles.get("setpoint"),
+                guessed,
+                evidence=evidence,
+            )
         )
-    return with_distinct_names(loops)
-
-
-def with_distinct_names(loops: Iterable[Loop], taken: Iterable[str] = ()) -> list[Loop]:
-    """The loops under names that suit the command line; one that is repeated or taken is numbered."""
-    named: dict[str, Loop] = {}
-    reserved = {name.casefold() for name in taken}
-    for loop in loops:
-        name, count = asset_name(loop.name), 1
-        while name.casefold() in named or name.casefold() in reserved:
-            count += 1
-            name = f"{asset_name(loop.name)}-{count}"
-        named[name.casefold()] = replace(loop, name=name)
-    return list(named.values())
+    return loops
 
 
 def likeness(one: str, other: str) -> float:
     """The share of two names' parts that they have in common: tags of one unit share most of theirs."""
     ours, theirs = _parts(one), _parts(other)
     return len(ours & theirs) / (len(ours | theirs) or 1)
-
-
-def hint(tag: str) -> int:
-    """1 if a word in the name is one for an actuator, -1 if for a measurement, and 0 if neither or both."""
-    return bool(_parts(tag) & _DRIVEN) - bool(_parts(tag) & _MEASURED)
 
 
 @lru_cache(maxsize=8192)

@@ -1,31 +1,25 @@
-"""Which tag is an actuator, and which answers it.
-
-The surest evidence is used first, and a tag that has been given a role gets no other: outputs that follow a
-setpoint, then inputs that obey a control law, then equipment in open loop.
-"""
+"""Which of two tags is an actuator, and which answers it: under a control law, or in open loop."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monitor.identify.survey import control
 from monitor.identify.survey.fleet import Fleet
+from monitor.identify.survey.kinds import Kind
 from monitor.identify.survey.loop import UNDIRECTED, Loop
-from monitor.identify.survey.names import hint
-from monitor.identify.survey.regulated import regulated_loops
 from monitor.identify.survey.states import States
 
 _WEAK = 0.2  # a link below this makes no pair
 _STRONG = 0.6  # what a link needs where nothing but timing, or nothing at all, marks the actuator
 _LEAD = 0.1, 2.5  # a lead explains at least this share, summed over spans, and so many times the reverse
 _MARGIN = 2  # points of evidence by which one direction must beat the other
-_ALIKE = 0.7  # a further output of one input must answer it this strongly, against the first
+_ALIKE = 0.7  # two links or two spreads are alike if the lesser is this share of the greater
 _ZERO = 0.05  # of a tag's spread
-_MOST_OUTPUTS = 3
 _SHARED = 0.35  # of a pair's own link: so strong a link of both to a third tag may be all that they share
 
 
@@ -40,36 +34,58 @@ class _Pair:
 
 _LAW = control.OBEYS
 _LEADS = "its changes come first"
+_HINTS = {Kind.ACTUATOR: 1, Kind.SPEED: 1, Kind.POWER: 1, Kind.MEASURE: -1, Kind.PART: -1}
 
 
-def find_pairs(fleet: Fleet, states: States, taken: set[int]) -> list[Loop]:
-    """The loops among the tags that are not yet `taken`; theirs are added to it."""
-    loops = list(regulated_loops(fleet, taken))
-    pairs = [
-        _with_gate(states, pair)
-        for tag in range(len(fleet.names))
-        if tag not in taken
-        for pair in _pairs(fleet, tag, taken)
-    ]
-    drivers = defaultdict(set)
-    for pair in filter(_sure, pairs):
-        drivers[pair.output].add(pair.input)
-    pairs = [
-        pair for pair in pairs if not (drivers[pair.input] & drivers[pair.output] and _twins(fleet, pair))
-    ]
-    pairs.sort(key=lambda pair: (not _sure(pair), _LAW not in pair.signs, -pair.strength))
-    controlled, inputs = set(taken), defaultdict[int, list[_Pair]](list)
-    for pair in pairs:
-        if pair.input in taken:
-            sound = _sure(pair) and _further(pair, inputs[pair.input])
-        else:
-            sound = (_sure(pair) or _partners(fleet, pair)) and not _accounted_for(fleet, pair, controlled)
-        if sound and pair.output not in taken and not _by_the_clock(fleet, pair):
-            inputs[pair.input].append(pair)
-            taken |= {pair.input, pair.output}
-            controlled |= {pair.input, pair.output} if _LAW in pair.signs else set()
-            loops.append(_loop(fleet, pair))
-    return loops
+class Pairs:
+    """Every two free tags that go together, each pair in its likelier direction; the surest first."""
+
+    def __init__(self, fleet: Fleet, states: States, taken: set[int]) -> None:
+        free = (tag for tag in range(len(fleet.names)) if tag not in taken)
+        pairs = [_with_gate(states, pair) for tag in free for pair in _pairs(fleet, tag, taken)]
+        drivers = defaultdict(set)
+        for pair in filter(_sure, pairs):
+            drivers[pair.output].add(pair.input)
+        self._fleet = fleet
+        self._pairs = sorted(
+            (
+                pair
+                for pair in pairs
+                if fleet.kinds[pair.input] not in (Kind.PART, Kind.AIR)
+                and not (drivers[pair.input] & drivers[pair.output] and _twins(fleet, pair))
+            ),
+            key=lambda pair: (not _sure(pair), -pair.strength),
+        )
+
+    def under_control(self, taken: set[int], controlled: set[int]) -> Iterator[Loop]:
+        """The loops whose input obeys a control law. Their tags are added to both sets."""
+        for pair in self._pairs:
+            if _LAW in pair.signs and _sure(pair) and self._take(pair, taken, controlled, _ALIKE / _SHARED):
+                controlled |= {pair.input, pair.output}
+                yield _loop(self._fleet, pair)
+
+    def in_open_loop(self, taken: set[int], controlled: Collection[int]) -> Iterator[Loop]:
+        """The other loops among the tags that are not yet `taken`; theirs are added to it."""
+        fleet = self._fleet
+        for pair in self._pairs:
+            sound = _LAW not in pair.signs and (_sure(pair) or _partners(fleet, pair))
+            settable = fleet.kinds[pair.input] != Kind.ASIDE or fleet.traits[pair.input].stepped
+            if (
+                sound
+                and settable
+                and fleet.kinds[pair.output] < Kind.AIR
+                and self._take(pair, taken, controlled)
+            ):
+                yield _loop(fleet, pair)
+
+    def _take(self, pair: _Pair, taken: set[int], controlled: Collection[int], weight: float = 1) -> bool:
+        ends = pair.input, pair.output
+        if not taken.isdisjoint(ends) or accounted_for(self._fleet, ends, weight * pair.strength, controlled):
+            return False
+        if _LEADS in pair.signs and by_the_clock(self._fleet, *ends):
+            return False
+        taken.update(ends)
+        return True
 
 
 def _pairs(fleet: Fleet, tag: int, taken: set[int]) -> Iterator[_Pair]:
@@ -122,7 +138,7 @@ def _leader(fleet: Fleet, *tags: int) -> int | None:
 def _signs(fleet: Fleet, input: int, output: int) -> dict[str, int]:
     """What marks one tag as the actuator, and does not mark the other."""
     u, y = fleet.traits[input], fleet.traits[output]
-    named = hint(fleet.names[input]) - hint(fleet.names[output])
+    named = _HINTS.get(fleet.kinds[input], 0) - _HINTS.get(fleet.kinds[output], 0)
     signs = {
         "it switches between a few values": 3 * bool(u.states and not y.states),
         "it moves in steps": 2 * (u.stepped and not y.stepped),
@@ -143,29 +159,17 @@ def _sure(pair: _Pair) -> bool:
     return pair.margin >= _MARGIN and bool(weighty) and enough
 
 
-def _further(pair: _Pair, earlier: list[_Pair]) -> bool:
-    """A controller has one output. In open loop several may answer one input, as two bearings do a shaft."""
-    return (
-        0 < len(earlier) < _MOST_OUTPUTS
-        and _LAW not in earlier[0].signs
-        and _LEADS in pair.signs
-        and pair.strength >= _ALIKE * earlier[0].strength
-    )
+def accounted_for(fleet: Fleet, ends: tuple[int, int], strength: float, controlled: Collection[int]) -> bool:
+    """Whether two tags may go together only because both go with a control loop that is already known."""
+    links = (fleet.near(tag) for tag in ends)
+    return all(any(near[tag] > _SHARED * strength for tag in near if tag in controlled) for near in links)
 
 
-def _accounted_for(fleet: Fleet, pair: _Pair, controlled: set[int]) -> bool:
-    """Whether the two may go together only because both go with a control loop that is already known."""
-    links = (fleet.near(tag) for tag in (pair.input, pair.output))
-    least = pair.strength * (_ALIKE if _LAW in pair.signs else _SHARED)
-    return all(any(near[tag] > least for tag in near.keys() & controlled) for near in links)
-
-
-def _by_the_clock(fleet: Fleet, pair: _Pair) -> bool:
-    """Whether one comes first only in that both follow the day. Rare steps are too few for this test."""
-    traits = fleet.traits[pair.input]
-    if _LEADS not in pair.signs or traits.stepped or traits.states:
+def by_the_clock(fleet: Fleet, input: int, output: int) -> bool:
+    """Whether two tags go together only in that both follow the day. Rare steps are too few for this test."""
+    if fleet.traits[input].stepped or fleet.traits[input].states:
         return False
-    spans = fleet.levels.among([pair.input, pair.output], np.zeros(fleet.values.shape[1], bool))
+    spans = fleet.levels.among([input, output], np.zeros(fleet.values.shape[1], bool))
     return bool(spans) and max(span.tie(0, 1, ()) for span in spans) < fleet.levels.needed
 
 

@@ -26,12 +26,14 @@ class Table:
     """One row of `values` for each tag, on one grid. NaN is unknown, and parts stretches that lie apart.
 
     The values of a tag that holds words are indices into its `words`. `days` is the time of each column.
+    `units` are the engineering units that are known.
     """
 
     names: Sequence[str]
     values: Values
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)
     days: Floats | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Traits:
     known: bool = False
     low: float = 0.0
     high: float = 0.0
+    top: float = 0.0  # the 98% point
     spread: float = 0.0  # from the 2% point to the 98% point
     states: tuple[float, ...] = ()  # all its values, if they are few
     worded: bool = False
@@ -85,6 +88,7 @@ def traits_of(values: Values, worded: bool) -> Traits:
         known=True,
         low=float(known[0]),
         high=float(known[-1]),
+        top=top,
         spread=top - bottom or float(known[-1] - known[0]),
         states=tuple(distinct.tolist()) if len(distinct) <= _MOST_STATES else (),
         worded=worded,
