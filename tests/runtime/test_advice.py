@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook
 from monitor.identify.survey.loop import Loop, Running
-from monitor.runtime.advice import _advice
+from monitor.runtime.advice import _advice, _controlled, _sisters
 from monitor.step.outcome import Summary
 from tests.identify.survey.site import ROWS, lag, open_loop, steps, wander
 from tests.runtime.scan.site import START, Site, day
@@ -37,7 +38,6 @@ def test_a_replay_names_the_spare_tag_that_explains_the_output_until_it_is_added
 @pytest.mark.parametrize(
     ("outlooks", "loop", "change"),
     [
-        ([], LOOP, "Set `limits.residual.max`"),
         (
             TRACKED,
             LOOP.with_guess("running", Running("P1", 0.5), {"P1": "why"}),
@@ -54,13 +54,29 @@ def test_the_most_helpful_change_comes_first(outlooks, loop, change):
 
 
 @pytest.mark.parametrize(
-    ("quantity", "default", "advised"),
-    [("gain", True, True), ("gain", False, False), ("effort", True, False)],
+    ("keys", "moved"),
+    [
+        ({"input": "shaft_speed", "output": "fuel_flow"}, False),
+        ({"input": "x", "output": "gear_oil_temp"}, False),
+        ({"input": "fan_speed", "output": "duct_pressure", "setpoint": "target"}, True),
+        ({"input": "FV101.OP", "output": "TT101.PV"}, True),
+    ],
 )
-def test_a_limit_is_proposed_where_the_defaults_leave_the_balance_without_one(quantity, default, advised):
-    summary = Summary("healthy", "", day(1), model={"Watched": "its dynamics and its balance (residual)"})
-    outlooks = [Outlook(quantity, "max", day(1), "no_trend", value=1.0, optional=default)]
-    assert ("limits.residual.max" in _advice(summary, outlooks, None).change) == advised
+def test_only_a_loop_is_told_to_move_its_input(keys, moved):
+    controlled = _controlled(Asset.model_validate({"source": "plant", **keys}))
+    change = _advice(Summary("healthy", "", day(1), model=BALANCE_ONLY), TRACKED, None, "", controlled).change
+    assert change.startswith("Move it" if moved else "Set `dynamics = false`")
+
+
+def test_like_parts_of_like_machines_are_to_be_sisters_and_two_parts_of_one_are_not():
+    def assets(*pairs):
+        return {y: Asset.model_validate({"source": "plant", "input": u, "output": y}) for u, y in pairs}
+
+    assert set(_sisters(assets(("P1_kW", "P1_oil"), ("P2_kW", "P2_oil"), ("P2_kW", "P2_brg")))) == {
+        "P1_oil",
+        "P2_oil",
+    }
+    assert not _sisters(assets(("P1_kW", "P1_oil"), ("P1_kW", "P1_brg")))
 
 
 def test_a_dead_asset_is_to_be_looked_at():
@@ -74,19 +90,12 @@ def test_a_time_constant_that_cannot_be_seen_is_not_said_to_be_watched():
     assert _advice(summary, outlooks, None).not_watched == "the time constant, because it is too quick"
 
 
-@pytest.mark.parametrize("shared", [True, False])
-def test_two_outputs_that_wander_together_are_to_be_compared_until_they_are(monitor, tmp_path, shared):
+def test_a_part_is_not_advised_as_the_condition_of_its_neighbour(monitor, tmp_path):
     rng = np.random.default_rng(0)
-    speed, weather = (900 + 400 * steps(rng, 20)).round(), [2 * wander(rng, 300) for _ in range(2)]
-    heat = [lag(0.02 * speed, 4) + weather[n * (not shared)] + rng.normal(0, 0.02, ROWS) for n in range(2)]
-    time = pd.date_range(START, periods=ROWS, freq="15min")
-    site = Site(tmp_path, pd.DataFrame({"time": time, "P.OP": speed, "P.PV": heat[0], "Rear": heat[1]}))
-    rear = '\n[assets.Q]\nsource = "plant"\ninput = "P.OP"\noutput = "Rear"\ndisturbances = ["P.PV"]\n'
-
-    def advice(table):
-        site.configure(asset=table)
-        found = json.loads(monitor("replay", "--config", site.config, "--json").stdout)["advice"]
-        return ["to compare the two" in found[name]["change"] for name in "PQ"]
-
-    assert advice(rear.replace('disturbances = ["P.PV"]', "")) == [shared, shared]
-    assert not advice(rear)[1]
+    speed, weather = (900 + 400 * steps(rng, 20)).round(), 2 * wander(rng, 300)
+    heat = [lag(0.02 * speed, tau) + weather + rng.normal(0, 0.02, ROWS) for tau in (3, 6)]
+    time = pd.date_range(START, periods=ROWS, freq="5min")
+    site = Site(tmp_path, pd.DataFrame({"time": time, "P.OP": speed, "P.PV": heat[1], "Rear": heat[0]}))
+    site.configure(asset="dynamics = false")
+    advice = json.loads(monitor("replay", "--config", site.config, "--json").stdout)["advice"]
+    assert "limits.residual.max" in advice["P"]["change"]
