@@ -29,10 +29,6 @@ def parse_limit(quantity: str, side: Side, written: object) -> Limit:
         sign, size, needed = match[1], float(match[2]), "+" if side == "max" else "-"
         if not sign and (entry.unit == "%" or entry.of_travel):
             return Limit(quantity, side, size)
-        if entry.from_baseline:
-            raise ValueError(
-                f"the {entry.label} starts at zero, so write its limit in the output's units, not {written!r}."
-            )
         if sign != needed or size == 0 or (side == "min" and size >= 100):
             example = f"{needed}{size if 0 < size < 100 else 20:g}%"
             raise ValueError(

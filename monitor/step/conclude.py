@@ -95,6 +95,7 @@ def _assess(
         if not (limits := limits if configured else [*limits, *report.limits]):
             continue
         known, history = (*saved.repairs, *found.repairs), from_baseline(kept.history) if kept else None
+        limits = [report.resolved(limit, kept and kept.history) for limit in limits]
         options = asset.forecast if tracker.wears else replace(asset.forecast, detect_repairs=False)
         own = assess(
             history,

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from monitor.alerts import wording
 from monitor.alerts.alert import BALANCE, Finding
 from monitor.alerts.loop import STICTION_LIMIT, Loop, health_words
+from monitor.base.quantities import QUANTITIES
+from monitor.base.types import State
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
+from monitor.forecast.history import residual_zero
 from monitor.forecast.records import Limit
 from monitor.identify.balance import describe as balance_words
 from monitor.identify.balance import tracker as balance
+from monitor.identify.balance.hours import OUTPUT
 from monitor.identify.balance.operation import FULL_TRAVEL
 from monitor.step.loop import ACTUATOR, has_valve, in_travel, valve_facts
 
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
     from monitor.identify.valve.tracker import ValveState
 
 __all__ = ["BALANCE", "Report", "balance_report", "health_report", "valve_report"]
+
+_OFF_ZERO = 0.5  # standard deviations: an output whose mean is nearer to zero has no size to take a share of
 
 
 @dataclass(frozen=True)
@@ -32,14 +38,25 @@ class Report:
     findings: tuple[Finding, ...] = ()  # faults that rest on no limit
     obstacles: dict[str, str] = field(default_factory=dict)  # why `ok` rows lack a quantity; after "because"
     details: dict[str, Any] = field(default_factory=dict)  # plain data, kept in the asset's summary
+    output: float | None = None  # of the balance: at the reference conditions, unless that is about zero
+
+    def resolved(self, limit: Limit, history: State | None) -> Limit:
+        """A limit on the residual in per cent, as so much of the output that the baseline's plant gives."""
+        if not (limit.relative and QUANTITIES[limit.quantity].from_baseline and self.output):
+            return limit
+        return replace(limit, value=limit.value * abs(self.output + residual_zero(history)), relative=False)
 
 
 def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -> Report:
     """The relation in use, the default limit on effort, and any loss of travel."""
     tags = (*asset.pair, *asset.disturbances)
     model = balance_words.describe(state, tags) if described else {}
-    if (plant := state.plant) is None or asset.input is None:
+    if (plant := state.plant) is None:
         return Report(model)
+    usual, spread = plant.reference.signals.item(OUTPUT), plant.reference.spreads.item(OUTPUT)
+    output = usual if abs(usual) > _OFF_ZERO * spread else None
+    if asset.input is None:
+        return Report(model, output=output)
     travel = plant.travel
     seen = from_ns(travel.last_met * int(DAY) * SECOND)
     return Report(
@@ -47,6 +64,7 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
         (Limit("effort", "max", FULL_TRAVEL, optional=True),) * _has_travel(asset, plant),
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
+        output=output,
     )
 
 
