@@ -50,8 +50,10 @@ def baseline(
     as_json: JsonOption = False,
 ) -> None:
     """Show the baseline that an asset's wear is measured from, or set it anew."""
+    from monitor.alerts.alert import BALANCE
     from monitor.runtime import baselines
-    from monitor.store import queries
+    from monitor.step import seasons
+    from monitor.store import assets, queries
     from monitor.store.lock import scan_lock
 
     if end is not None and start is None:
@@ -69,6 +71,7 @@ def baseline(
                 elif changes:
                     baselines.choose(store, asset, first, last)
                 stored = baselines.recorded(store, asset)
+        state = assets.load(store, asset).state if start else None
     in_force = [each for each in {each.tracker: each for each in stored}.values() if each.levels]
     if as_json:
         print_json({"asset": asset, "baseline": [row for each in in_force for row in _rows(each)]})
@@ -76,6 +79,16 @@ def baseline(
     _show(asset, in_force, settings.zone)
     if changes:
         say("Limits in percent move with it. The next scan judges the alerts against it.")
+    chosen = next((each for each in in_force if each.tracker == BALANCE and each.origin == "chosen"), None)
+    teaches = seasons.teaches(settings.asset(asset), state, chosen) if state and chosen else None
+    if teaches:
+        say("That period also teaches it how the seasons change the equipment, from the next scan on.")
+    elif teaches is not None:
+        say(
+            "That period cannot teach it the seasons, which takes 26 running weeks within the last two "
+            "years. If the period has so many, they were tracked before an upgrade or an edit: "
+            f"run `monitor rebuild {asset}`."
+        )
 
 
 def _rows(baseline: Baseline) -> list[dict[str, Any]]:

@@ -3,6 +3,9 @@
 A sister's daily values become changes, counted from its own first days. Each asset is then given the median
 change of the others, so that one worn sister misleads nobody. A day's result rests on that day and earlier
 ones only, and not on the order of the sisters.
+
+Each sister learns the seasons' slow effect at its own pace, and one that was worn all summer learns little.
+So they are compared with that effect left in. An asset's own is then taken out of what it is given.
 """
 
 from __future__ import annotations
@@ -26,6 +29,7 @@ class Daily:
     time: Floats  # the end of each day, in seconds since 1970 UTC
     value: Floats  # finite
     clock: Floats  # the tracker's; where it goes back, the tracker began again from another zero
+    seasonal: Floats  # the slow effect of the weather that its tracker has taken out of each value
 
 
 @dataclass(frozen=True)
@@ -77,10 +81,12 @@ def compare(group: Mapping[str, Daily], delay: float = 0.0) -> dict[str, Sisters
     changes = _changes(time, list(group.values()))
     ranked, present = np.sort(changes, axis=1), np.isfinite(changes).sum(axis=1)  # NaN sorts last
     found = {}
-    for name, own in zip(group, changes.T, strict=True):
+    for (name, daily), own in zip(group.items(), changes.T, strict=True):
         others = present - np.isfinite(own)
         days = np.flatnonzero(others)
-        found[name] = Sisters(time[days], _median_of_others(ranked, days, own, others), others[days], delay)
+        seasonal = np.append(0.0, daily.seasonal)[np.searchsorted(daily.time, time[days], side="right")]
+        value = _median_of_others(ranked, days, own, others) - seasonal
+        found[name] = Sisters(time[days], value, others[days], delay)
     return found
 
 
@@ -133,7 +139,7 @@ def _runs(time: Floats, daily: Daily) -> Iterator[tuple[Ints, Floats]]:
     if len(daily.time):
         cuts = np.flatnonzero(np.diff(daily.clock) < 0) + 1
         days = np.searchsorted(time, daily.time)
-        yield from zip(np.split(days, cuts), np.split(daily.value, cuts), strict=True)
+        yield from zip(np.split(days, cuts), np.split(daily.value + daily.seasonal, cuts), strict=True)
 
 
 def _medians(rows: Floats) -> Floats:

@@ -11,6 +11,7 @@ from functools import partial
 from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
+from monitor.alerts.alert import BALANCE
 from monitor.base.errors import explained
 from monitor.base.types import State
 from monitor.base.units import SECOND, from_ns, to_ns
@@ -25,6 +26,7 @@ from monitor.step.advance import advance, fail
 from monitor.step.nights import advance_nights, is_under_way
 from monitor.step.outcome import Occasion, Outcome, Saved, Summary, following
 from monitor.step.restart import resumed, starting_state
+from monitor.step.seasons import taught
 from monitor.step.sisters import preview
 from monitor.step.state import AssetState
 
@@ -81,7 +83,7 @@ def work(job: Job, source: Source) -> Done:
                 in_turn = together is None
             state = starting_state(job.asset, saved.state, start_time(job))
             if not steps:
-                state = resumed(job.asset, state, start_time(job), partial(_readings, job, source))
+                state = _ready(job, source, state)
             state = _reviewed(job, source, state)
             reading = read_window(source, job.asset, state.cursor, _end(job, occasion))
             samples += sum(map(len, reading.blocks))
@@ -101,9 +103,14 @@ def work(job: Job, source: Source) -> Done:
     return Done(_merged(steps) if steps else None)
 
 
-def _preview(job: Job, source: Source) -> Done:
-    state = starting_state(job.asset, job.saved.state, start_time(job))
+def _ready(job: Job, source: Source, state: AssetState) -> AssetState:
+    """The state, brought up to date with what the user has changed since it was saved."""
     state = resumed(job.asset, state, start_time(job), partial(_readings, job, source))
+    return taught(job.asset, state, job.saved.baseline(BALANCE))
+
+
+def _preview(job: Job, source: Source) -> Done:
+    state = _ready(job, source, starting_state(job.asset, job.saved.state, start_time(job)))
     state, end = _reviewed(job, source, state), _end(job, job.occasion)
     reading = read_window(source, job.asset, state.cursor, end)
     return Done(preview(job.asset, state, reading, end), more=reading.more)

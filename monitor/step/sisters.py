@@ -55,7 +55,8 @@ def compared(rows: Mapping[str, Estimates], delay: float) -> dict[str, dict[str,
 def _daily(rows: Estimates, quantity: str) -> Daily:
     values = rows.numbers.get(quantity, np.full(len(rows), np.nan))
     usable = (rows.status == "ok") & np.isfinite(values)
-    return Daily(rows.time[usable] / SECOND, values[usable], rows["clock"][usable])
+    seasonal = np.nan_to_num(rows.numbers.get(f"{quantity}_seasonal", np.zeros(len(rows))))
+    return Daily(rows.time[usable] / SECOND, values[usable], rows["clock"][usable], seasonal[usable])
 
 
 def known(saved: Saved, now: datetime) -> dict[str, Sisters]:

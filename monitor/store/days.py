@@ -60,16 +60,18 @@ def read_for_sisters(store: Store, names: Sequence[str], tracker: str) -> dict[s
     """Each asset's `ok` rows of effort and residual, oldest first, as the tracker gave them."""
     assets, found = tables.assets.c, {}
     own = (assets.id == _days.asset_id) & (assets.generation == _days.generation)
-    query = select(_days.time, _days.effort, _days.residual_as_measured, _days.clock).join(tables.assets, own)
+    columns = {name: _days[name] for name in ("effort", "effort_seasonal", "residual_seasonal", "clock")}
+    columns["residual"] = _days.residual_as_measured
+    query = select(_days.time, *columns.values()).join(tables.assets, own)
     query = query.where(_days.tracker == tracker, _days.status == "ok").order_by(_days.time)
     with store.transaction() as connection:
         for name in names:
             rows = connection.execute(query.where(assets.name == name)).all()
-            numbers = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
+            numbers = np.array([row[1:] for row in rows], float).reshape(-1, len(columns)).T
             found[name] = Estimates(
                 np.array([to_ns(row.time) for row in rows], np.int64),
                 np.full(len(rows), "ok", object),
                 np.empty((len(rows), 0), complex),
-                dict(zip(("effort", "residual", "clock"), numbers, strict=True)),
+                dict(zip(columns, numbers, strict=True)),
             )
     return found

@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from monitor.store.columns import Blob, Moment, Number, Prose
 
-SCHEMA_VERSION = "0006"  # the newest migration
+SCHEMA_VERSION = "0007"  # the newest migration
 PREFIX = "monitor_"
 VERSION_TABLE = "monitor_version"
 VIEWS = (
@@ -83,7 +83,7 @@ LOOP = (
     ),
 )
 """The numbers of `loop_history`."""
-DAY_NUMBERS = (*LOOP, "residual_as_measured", "lag", "clock")
+DAY_NUMBERS = (*LOOP, "residual_as_measured", "lag", "clock", "effort_seasonal", "residual_seasonal")
 
 metadata = MetaData()
 

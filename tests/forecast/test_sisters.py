@@ -11,9 +11,9 @@ WEATHER = 5 * np.sin(np.clip(DAYS - 20, 0, None) / 60)
 WEAR = np.clip(DAYS - 80, 0, None) / 10
 
 
-def daily(values, days=None, clock=None):
+def daily(values, days=None, clock=None, seasonal=0 * DAYS):
     days = np.ones(len(DAYS), bool) if days is None else days
-    return Daily(DAYS[days] * DAY, values[days], (DAYS if clock is None else clock)[days])
+    return Daily(DAYS[days] * DAY, values[days], (DAYS if clock is None else clock)[days], seasonal[days])
 
 
 def noisy(count, seed=0):
@@ -53,6 +53,13 @@ def test_sisters_that_all_begin_again_go_on_from_where_they_stood():
     level, later = 3.0 * (DAYS > 50), DAYS > 100
     found = compare({name: daily(level - 3 * later, clock=DAYS - 90 * later) for name in "ABC"})
     np.testing.assert_allclose(found["A"].value, level)
+
+
+def test_a_sister_that_has_not_learnt_the_season_does_not_stand_out_from_those_that_have():
+    learnt = daily(0 * DAYS, seasonal=WEATHER)
+    found = compare({"A": learnt, "B": learnt, "C": learnt, "not yet": daily(WEATHER)})
+    np.testing.assert_allclose(found["not yet"].value, WEATHER, atol=1e-12)
+    np.testing.assert_allclose(found["A"].value, 0, atol=1e-12)
 
 
 def test_neither_the_order_nor_later_days_matter():

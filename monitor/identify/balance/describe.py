@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from monitor.base.units import format_number
 from monitor.identify.balance.commission import FEWEST_DAYS, FEWEST_POINTS
 from monitor.identify.balance.hours import CONDITIONS, INPUT, OUTPUT
-from monitor.identify.balance.tracker import BalanceState
+from monitor.identify.balance.seasons import is_taught, slow_slopes
+from monitor.identify.balance.tracker import BalanceState, Plant
 
 STATUSES = {
     "ok": "the balance can be relied on",
@@ -59,4 +60,16 @@ def describe(state: BalanceState, names: Sequence[str]) -> dict[str, str]:
     if idle:
         effects.append(f"no effect seen yet of {', '.join(idle)}")
     lines = {"Balance": kind, "Balance, reference": usual, "Balance, slopes": "; ".join(effects)}
-    return {name: line for name, line in lines.items() if line}
+    return {name: line for name, line in lines.items() if line} | _seasons(plant, names)
+
+
+def _seasons(plant: Plant, names: Sequence[str]) -> dict[str, str]:
+    """The slow slopes at the average of the weeks seen, where they account for something."""
+    reference, seasons = plant.reference, plant.seasons
+    effects = [
+        f"1 more of {names[cause]} {'adds' if slope > 0 else 'takes'} {format_number(abs(slope))} more"
+        f" {'to' if slope > 0 else 'from'} {names[reference.answer]}"
+        for cause, slope in slow_slopes(reference, seasons).items()
+    ]
+    source = "the period of its baseline" if is_taught(seasons) else "the seasons that have come and gone"
+    return {"Balance, over weeks": f"{'; '.join(effects)}, as learnt from {source}"} if effects else {}

@@ -43,6 +43,9 @@ class Reading:
     wear: float  # ℓ: the same at the reference conditions
     doubt: float  # the standard deviation that the slopes' errors give them
     causes: Floats  # the day's mean of each
+    terms: Floats  # the day's mean of each, from the reference
+    answer: float
+    scaling: float  # e over ℓ
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,23 @@ def read(reference: Reference, slopes: Slopes, points: Floats) -> Reading:
     )
     settled = settled_count(causes)
     correction = float(gradient[:settled].dot(slopes.values[:settled]))
-    relative = correction / size
-    divisor = max(1 + float(slopes.values[-1]) * relative, _LEAST_SCALE)
-    gradient[-1] = departure / divisor * relative
+    means = gradient[:-1]
+    divisor = float(scaling(reference, slopes, means))
+    gradient[-1] = departure / divisor * correction / size
     variance = float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * correction) ** 2
     doubt = math.sqrt(variance) / divisor
-    return Reading(time, weight, departure, departure / divisor, doubt, gradient[:causes])
+    answer = departure + float(means.dot(slopes.values[:-1]))
+    return Reading(
+        time, weight, departure, departure / divisor, doubt, means[:causes], means, answer, divisor
+    )
+
+
+def scaling(reference: Reference, slopes: Slopes, terms: Floats) -> Floats:
+    """1 + κ βᵀφ / s for each row of terms: what divides a departure to give the wear at the reference."""
+    settled = settled_count(len(slopes.chosen))
+    relative = terms[..., :settled] @ slopes.values[:settled] / scale(reference, slopes)
+    divisor: Floats = np.maximum(1 + slopes.values[-1] * relative, _LEAST_SCALE)
+    return divisor
 
 
 @deferred

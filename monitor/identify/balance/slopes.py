@@ -35,6 +35,7 @@ _KEPT = 2.5  # and to keep it
 _WIDE = 30.0  # the prior of a slope, in spreads of the answer for a spread of the cause
 _SCALING, _SCALING_DOUBT = 0.5, 0.5  # the prior of κ: wear may add to the answer, or scale it
 _MUCH_WORN = 0.5  # ℓ / s at which a window counts for half
+_LEAST_OWED = 1.0  # spreads of the answer: with less, other causes drive it, and wear cannot scale it by s
 _WILD = 4.0  # standard deviations beyond which a point loses weight
 _PRECISION = 1e-3  # of the answer's spread: the least noise that is believed
 _MOST_CORRELATED = 0.8
@@ -66,7 +67,8 @@ def scale(reference: Reference, slopes: Slopes) -> float:
     size = reference.signals.item(INPUT) / reference.spreads.item(INPUT)
     if abs(size) < 1 or not (reference.inverse or slopes.chosen[0]):
         return np.inf
-    return size if reference.inverse else size * slopes.values.item(0)
+    owed = size if reference.inverse else size * slopes.values.item(0)
+    return owed if abs(owed) >= _LEAST_OWED else np.inf
 
 
 def detrended(columns: Floats, time: Floats, weights: Floats) -> Floats:

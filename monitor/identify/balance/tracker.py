@@ -18,6 +18,7 @@ from monitor.identify.balance import hours as hr
 from monitor.identify.balance import level as lv
 from monitor.identify.balance import operation as op
 from monitor.identify.balance import points as pt
+from monitor.identify.balance import seasons as sn
 from monitor.identify.balance import slopes as sl
 from monitor.identify.balance import travel as tr
 from monitor.identify.balance.commission import WINDOW_DAYS, WINDOW_POINTS, commission, is_enough
@@ -31,7 +32,8 @@ _MOST_HOURS = 21 * hr.HOURS_A_DAY  # kept while waiting for a baseline
 _NEARLY_OPEN = 0.8  # of full travel: from here, a whole day fully open is wear and not a standstill
 _STEADY = 0.02  # of its size: an input that varies less than this cannot be expected to show its effect
 _YOUNG = 30.0  # days in the memory of the slopes
-_COLUMNS = ("effort", "effort_se", "residual", "residual_se", "lag", "clock", "novelty")
+SEASONAL = ("effort_seasonal", "residual_seasonal")  # the slow effect of the conditions, taken out of each
+_COLUMNS = ("effort", "effort_se", "residual", "residual_se", "lag", "clock", "novelty", *SEASONAL)
 _Row = tuple[str, tuple[float, ...]]
 _UNKNOWN = (math.nan,) * len(_COLUMNS)
 
@@ -47,6 +49,7 @@ class Plant:
     travel: tr.Travel
     window: Floats  # the latest points
     unlearnt: int  # how many of them the slopes have not yet seen
+    seasons: sn.Seasons = field(default_factory=sn.Seasons)
 
 
 @dataclass(frozen=True)
@@ -144,36 +147,40 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
     recent = int(np.count_nonzero(window[:, pt.TIME] > day.end - WINDOW_DAYS))
     window = window[-max(recent, WINDOW_POINTS) :]
     slopes, unlearnt = plant.slopes, plant.unlearnt + len(day.points)
-    reading = lv.read(reference, slopes, day.points)
+    reading = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points))
     # While little is known, windows overlap by half. A surprise, or slopes that add much to the day's
     # error, may mean new conditions, and those are learnt from at once.
     due = unlearnt >= len(window) / (2 if slopes.days < _YOUNG else 1)
     unsure = reading.doubt**2 > level.noise + 4 * level.doubt**2
     if due or (unlearnt and (unsure or abs(lv.surprise(level, reading)) > 1)):
         slopes = sl.learn(reference, slopes, window, min(unlearnt / len(window), 1.0), level.wear)
-        reading, unlearnt = lv.read(reference, slopes, day.points), 0
+        reading, unlearnt = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points)), 0
     level = lv.update(level, reading)
-    plant = replace(plant, slopes=slopes, level=level, window=window, unlearnt=unlearnt)
+    slow = sn.effect(plant.seasons, reading)
+    seasons = plant.seasons if level.held else sn.learn(reference, slopes, plant.seasons, reading)
+    plant = replace(plant, slopes=slopes, level=level, window=window, unlearnt=unlearnt, seasons=seasons)
     if level.held is not None:
         return plant, ("uncertain", _UNKNOWN)
     if not responds(plant):
         return plant, ("no_response", _UNKNOWN)
     effort, effort_se, residual, residual_se = lv.quantities(reference, slopes, level, reading.causes)
+    seasonal = 0.0, 0.0
+    if slow:
+        whole = replace(level, wear=level.wear + slow, departure=level.departure + slow * reading.scaling)
+        with_season = lv.quantities(reference, slopes, whole, reading.causes)
+        seasonal = with_season[0] - effort, with_season[2] - residual
     if day.pinned and len(day.strained) and not slopes.chosen[0]:
         # It needs more than it has. With no slope to say how much, the need is taken to be in proportion.
         setpoint, output = day.strained[:, pt.SETPOINT], pt.means(day.strained)[:, hr.OUTPUT]
         effort *= 1 + float(np.mean(np.abs(output / setpoint - 1)))
-    values = effort, effort_se, residual, residual_se
-    return plant, (
-        "ok",
-        (*values, (day.end - level.centre) * DAY, level.clock, max(map(abs, reading.causes.tolist()))),
-    )
+    lag, novelty = (day.end - level.centre) * DAY, max(map(abs, reading.causes.tolist()))
+    return plant, ("ok", (effort, effort_se, residual, residual_se, lag, level.clock, novelty, *seasonal))
 
 
 def _strained_effort(plant: Plant, day: pt.Day) -> float:
     if not len(day.strained):
         return math.nan
-    reading = lv.read(plant.reference, plant.slopes, day.strained)
+    reading = sn.corrected(plant.seasons, lv.read(plant.reference, plant.slopes, day.strained))
     usual, spread = plant.reference.signals[hr.INPUT], plant.reference.spreads[hr.INPUT]
     return float(usual + spread * (reading.wear - 3 * reading.doubt))
 

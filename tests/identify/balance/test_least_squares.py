@@ -71,7 +71,9 @@ def test_the_level_is_the_exponentially_weighted_mean():
     values = np.random.default_rng(3).normal(size=12)
     level = lv.Level(noise=1.0, usual_weight=1.0, time=-1.0)
     for day, value in enumerate(values):
-        level = lv.update(level, lv.Reading(day, 1.0, value, value, 0.0, np.zeros(1)))
+        level = lv.update(
+            level, lv.Reading(day, 1.0, value, value, 0.0, np.zeros(1), np.zeros(1), value, 1.0)
+        )
         weights = lv.FORGETTING ** np.arange(day, -1, -1)
         assert level.departure == pytest.approx(np.average(values[: day + 1], weights=weights))
         assert level.squares / level.weight**2 == pytest.approx((weights**2).sum() / weights.sum() ** 2)
