@@ -148,12 +148,22 @@ def _auto_from_3(inner: State) -> State:
     return {**inner, "gathering": gathering, "running": _renamed(inner["running"], _AUTO_NAMES_3)}
 
 
+def _balance_from_3(inner: State) -> State:
+    """No seasons were learnt. A day that was held back lacks what they need, and is dropped."""
+    seasons = {"weeks": np.empty((0, 0)), "values": np.empty(0), "delays": np.empty(0), "offset": 0.0}
+    seasons |= {"period": None, "healthy": np.empty((0, 0))}
+    plant = inner["plant"]
+    return {**inner, "plant": {**plant, "level": {**plant["level"], "held": None}, "seasons": seasons}}
+
+
 def _from_3(old: State) -> State:
     """Each step converts one part of the asset's state."""
     asset, trackers = dict(old["asset"]), dict(old["asset"]["trackers"])
     dynamics = trackers.get("dynamics")
     if dynamics and dynamics["version"] == 3 and "gathering" in (dynamics["inner"] or {}):
         trackers["dynamics"] = {**dynamics, "inner": _auto_from_3(dynamics["inner"])}
+    if (balance := trackers.get("balance")) and (balance["inner"] or {}).get("plant"):
+        trackers["balance"] = {**balance, "inner": _balance_from_3(balance["inner"])}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
     return {**old, "version": 4, "asset": {**asset, "trackers": trackers}}
 
