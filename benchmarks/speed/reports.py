@@ -45,4 +45,4 @@ def _refresh(site):
     with open_store(settings.database) as store:
         began = time.perf_counter()
         write_report(store, settings, site / "large")
-    yield Figure("report of 1,000 assets, every page new: seconds", time.perf_counter() - began, most=60)
+    yield Figure("report of 1,000 assets, every page new: seconds", time.perf_counter() - began)

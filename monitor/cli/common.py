@@ -21,6 +21,7 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.base.errors import MonitorError, UsageError
+from monitor.base.text import spreadsheet_safe
 
 DEFAULT_CONFIG = Path("monitor.toml")
 ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The configuration file.")]
@@ -128,9 +129,7 @@ def print_json(value: object) -> None:
 
 
 def _csv_cell(value: object) -> object:
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # a spreadsheet would run it as a formula
-    return _jsonable(value)
+    return _jsonable(spreadsheet_safe(value))
 
 
 def print_csv(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

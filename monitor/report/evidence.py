@@ -1,21 +1,25 @@
-"""What is stored about one asset, cut down to what can be shown."""
+"""What is stored about one asset. Each part is read when it is first asked for, and is of bounded size."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from monitor.alerts.alert import Alert
-from monitor.base.quantities import DAILY_QUANTITIES
+from monitor.alerts.loop import Loop
+from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES
 from monitor.forecast.records import Outlook, Repair, Trace
 from monitor.report import words
+from monitor.report.chart import Axis
 from monitor.report.correction import at_reference
-from monitor.report.transfer import model_of
 from monitor.step.outcome import Summary
-from monitor.store import queries
+from monitor.store import daily, queries
 
 if TYPE_CHECKING:
     from monitor.config.asset import Asset
@@ -23,23 +27,94 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-_ALWAYS_SHOWN = ("time_constant", "gain", "effort", "residual")
-_MOST_DAYS = 400
+STATIC_DAYS = 400  # that a page of the static report draws one by one
+_ALWAYS_SHOWN = ("time_constant", "gain", "effort")
+_FEWEST_DAYS = 14  # a shorter record is drawn as finely as the forecast saw it
 _EARLY = 0.1  # the share of the history in which the baseline's model is looked for
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """An asset as of its latest scan."""
+    """An asset as of its latest scan. Trends give each of its last `most_days` days, and thin out before."""
 
+    store: Store
     name: str
     asset: Asset
-    summary: Summary | None
-    outlooks: list[Outlook]  # the latest, the most pressing first
-    alerts: list[Alert]  # the open ones first, then the newest
-    repairs: list[Repair]
-    rows: list[Row]  # reliable estimates since the baseline, thinned, oldest first
-    days: Sequence[Row] = ()  # the latest rows of `loop_history` since the baseline
+    most_days: int = STATIC_DAYS
+
+    @cached_property
+    def summary(self) -> Summary | None:
+        """None until it has been scanned."""
+        return queries.summary(self.store, self.name)
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        """The open ones first, then the newest."""
+        found = [alert for _, alert in queries.alerts(self.store, self.name)]
+        return sorted(found, key=lambda alert: (alert.resolved_at is not None, -alert.raised_at.timestamp()))
+
+    @property
+    def open_alerts(self) -> list[Alert]:
+        """The newest first."""
+        return [alert for alert in self.alerts if alert.resolved_at is None]
+
+    @cached_property
+    def outlooks(self) -> list[Outlook]:
+        """The latest, the most pressing first."""
+        return words.by_risk(queries.outlooks(self.store, self.name, latest=True), self.alerts)
+
+    @cached_property
+    def repairs(self) -> list[Repair]:
+        """Oldest first."""
+        return queries.repairs(self.store, self.name)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Reliable estimates of the dynamics since the baseline, thinned, oldest first."""
+        return queries.reliable_estimates(self.store, self.name, most=200)
+
+    @cached_property
+    def days(self) -> list[Row]:
+        """The latest rows of `loop_history` since the baseline."""
+        days = [] if self.asset.batch else queries.days(self.store, self.name, last=self.most_days)
+        return [day for day in days if day["baseline_number"] == days[-1]["baseline_number"]]
+
+    @cached_property
+    def _daily_dynamics(self) -> list[Row]:
+        until = self.summary and self.summary.data_until
+        return daily.last_of_each_day(self.store, self.name, until and until - timedelta(days=self.most_days))
+
+    @cached_property
+    def _carried_until(self) -> dict[str, float]:
+        """By tracker, the time up to which stored rows are in an earlier measure than the trend is."""
+        baselines = queries.baselines(self.store, self.name)
+        return {each.tracker: each.shifted_until.timestamp() for each in baselines if each.shifted_until}
+
+    @cached_property
+    def integrating(self) -> bool:
+        """Whether the gain is a rate."""
+        return "integrating" in (daily.latest_note(self.store, self.name) or "").split(",")
+
+    @cached_property
+    def loop(self) -> Loop:
+        """Its valve and health."""
+        return Loop.of(self.summary.details if self.summary else {})
+
+    @property
+    def condition(self) -> str:
+        """As in `asset_status`, or `unscanned`."""
+        return self.summary.condition if self.summary else "unscanned"
+
+    @property
+    def look(self) -> words.Look:
+        """How to show its condition."""
+        return words.look(self.condition, words.passes_no_limit(self.open_alerts))
+
+    @property
+    def unseen(self) -> bool:
+        """Whether the monitor has lost sight of it, so that its old forecasts no longer hold."""
+        whole = any(alert.kind == "data" and not alert.quantity for alert in self.open_alerts)
+        return whole or self.condition in ("blind", "failed")
 
     @property
     def risk(self) -> Outlook | None:
@@ -47,53 +122,83 @@ class Evidence:
         return self.outlooks[0] if self.outlooks else None
 
     @property
-    def integrating(self) -> bool:
-        """Whether the gain is a rate."""
-        return bool(self.rows) and model_of(self.rows[-1]).integrating
+    def input_axis(self) -> Axis:
+        """Its input's tag and unit."""
+        return Axis(self.asset.input or "", self.asset.units.input or "%" * self.loop.percent)
+
+    @property
+    def output_axis(self) -> Axis:
+        """Its output's tag and unit."""
+        return Axis(self.asset.output, self.asset.units.output)
 
     @property
     def response_unit(self) -> str:
         """Output units per input unit."""
-        return words.gain_unit(self.asset.units.input, self.asset.units.output)
-
-    @property
-    def gain_unit(self) -> str:
-        """The unit of the gain."""
-        return self.unit_of("gain")
+        return words.gain_unit(self.input_axis.unit, self.asset.units.output)
 
     def unit_of(self, quantity: str) -> str:
         """The unit that a quantity takes from the asset's signals, if it does."""
-        return words.unit_of(quantity, self.asset.units.input, self.asset.units.output, self.integrating)
+        rate = quantity == "gain" and self.integrating
+        return words.unit_of(quantity, self.input_axis.unit, self.asset.units.output, rate)
+
+    def amount(self, quantity: str, value: float | None) -> str:
+        """A value with its unit."""
+        return words.amount(quantity, value, self.unit_of(quantity))
+
+    def change(self, outlook: Outlook) -> str:
+        """Since the baseline, in words."""
+        return words.change(outlook.quantity, outlook.value, outlook.baseline, self.unit_of(outlook.quantity))
 
     def limits_of(self, trace: Trace) -> list[Outlook]:
         """The outlooks on a trace's quantity, the most pressing first."""
         return [o for o in self.outlooks if (o.quantity, o.phase) == (trace.quantity, trace.phase)]
 
-    def trace_of(self, outlook: Outlook) -> Trace | None:
-        """The history behind an outlook."""
-        return next((trace for trace in self._stored() if outlook in self.limits_of(trace)), None)
+    def stored_trace(self, quantity: str, phase: str) -> Trace | None:
+        """A quantity's history as the last scan thinned it, with its forecast."""
+        own = (
+            t
+            for t in (self.summary.traces if self.summary else ())
+            if (t.quantity, t.phase) == (quantity, phase)
+        )
+        return next((trace for trace in own if any(map(math.isfinite, trace.value))), None)
 
-    def _stored(self) -> list[Trace]:
-        traces = self.summary.traces if self.summary else ()
-        return [trace for trace in traces if any(map(math.isfinite, trace.value))]
+    def trace(self, quantity: str, phase: str = "") -> Trace | None:
+        """A quantity's history day by day, with its forecast; None if it has never been measured."""
+        stored = self.stored_trace(quantity, phase)
+        blank = stored or Trace(quantity, phase, [], [], [], [], [], [], [])
+        rows = self.days if quantity in DAILY_QUANTITIES else self._daily_dynamics
+        if since := self._carried_until.get(QUANTITIES[quantity].tracker):
+            rows = [row for row in rows if row["time"].timestamp() > since]
+        found = with_history(blank, rows, as_measured=True)
+        if len(found.time) < _FEWEST_DAYS:
+            found = stored or (found if quantity in DAILY_QUANTITIES else with_history(blank, self.rows))
+        elif stored:
+            found = _led_by(stored, found)
+        if self.unseen:
+            found = without_forecast(found)
+        return found if found.time else None
 
     def traces(self) -> list[Trace]:
-        """The trends to draw, the most pressing first: each limited quantity, and the four main ones.
+        """The trends to draw: those with an alert, those that are judged, and the main ones of the rest.
 
         A batch asset has one for each quantity, in its most pressing phase, and one for each open alert.
         """
-        alerted = {(alert.quantity, alert.phase) for alert in self.alerts if alert.resolved_at is None}
-        stored = {(trace.quantity, trace.phase): trace for trace in self._stored()}
+        alerted = [(a.quantity, a.phase) for a in self.open_alerts if a.quantity in QUANTITIES]
+        keys = [(outlook.quantity, outlook.phase) for outlook in self.outlooks]
+        keys += [(trace.quantity, trace.phase) for trace in (self.summary.traces if self.summary else ())]
+        keys = sorted(dict.fromkeys(keys + alerted), key=lambda key: key not in alerted)
         chosen: dict[tuple[str, str], Trace] = {}
-        phase = rows[-1].get("phase", "") if (rows := self.path()) else ""
-        keys = [(outlook.quantity, outlook.phase) for outlook in self.outlooks] or list(stored)
-        for key in keys + [(quantity, phase) for quantity in _ALWAYS_SHOWN]:
-            if key in alerted or key[0] not in {quantity for quantity, _ in chosen}:
-                source = self.days if key[0] in DAILY_QUANTITIES else self.rows
-                trace = stored.get(key) or with_history(Trace(*key, [], [], [], [], [], [], []), source)
-                if trace.time:
-                    chosen[key] = trace
+        for key in keys + [(quantity, self.phase) for quantity in _ALWAYS_SHOWN]:
+            wanted = key in alerted or key[0] not in {quantity for quantity, _ in chosen}
+            if wanted and key not in chosen and (trace := self.trace(*key)):
+                chosen[key] = trace
         return list(chosen.values())
+
+    @property
+    def phase(self) -> str:
+        """The phase that matters most; empty unless this is a batch asset."""
+        rows = self.path() if self.asset.batch and not (self.risk and self.risk.phase) else []
+        return rows[-1].get("phase", "") if rows else self.risk.phase if self.risk else ""
 
     def path(self) -> list[Row]:
         """The rows of the phase that matters most; all of them unless this is a batch asset."""
@@ -115,28 +220,35 @@ class Evidence:
         return min(rows[: math.ceil(_EARLY * len(rows))], key=distance)
 
 
-def gather(store: Store, name: str, asset: Asset) -> Evidence:
-    """Read an asset. However long its history is, only a few hundred estimates are fetched."""
-    alerts = [alert for _, alert in queries.alerts(store, name)]
-    alerts.sort(key=lambda alert: (alert.resolved_at is not None, -alert.raised_at.timestamp()))
-    outlooks = words.by_risk(queries.outlooks(store, name, latest=True), alerts)
-    rows = queries.reliable_estimates(store, name, most=200)
-    days = [] if asset.batch else queries.days(store, name, last=_MOST_DAYS)
-    days = [day for day in days if day["baseline_number"] == days[-1]["baseline_number"]]
-    summary, repairs = queries.summary(store, name), queries.repairs(store, name)
-    return Evidence(name, asset, summary, outlooks, alerts, repairs, rows, days)
-
-
 def with_history(trace: Trace, rows: Sequence[Row], *, as_measured: bool = False) -> Trace:
     """The trace with its history taken from rows of estimates, at the reference conditions as a rule."""
     rows = rows if as_measured else [at_reference(row) for row in rows]
     known = [r for r in rows if r.get(trace.quantity) is not None and r.get("phase", "") == trace.phase]
-    return replace(
+    value, error = trace.quantity, f"{trace.quantity}_se"
+    return _at(
         trace,
-        time=[row["time"].timestamp() for row in known],
-        value=[row[trace.quantity] for row in known],
-        error=[row.get(f"{trace.quantity}_se") or 0.0 for row in known],
+        [row["time"].timestamp() for row in known],
+        [row[value] for row in known],
+        [row.get(error) or 0.0 for row in known],
     )
+
+
+def _at(trace: Trace, time: list[float], value: list[float], error: list[float]) -> Trace:
+    """The trace with other points, and with its sisters' line drawn through their times."""
+    sisters = np.interp(time, trace.time, trace.sisters, np.nan).tolist() if trace.sisters else []
+    return replace(trace, time=time, value=value, error=error, sisters=sisters)
+
+
+def _led_by(thinned: Trace, days: Trace) -> Trace:
+    """The days, after what the thinned history has of earlier times."""
+    count = int(np.searchsorted(thinned.time, days.time[0]))
+    time, value, error = (getattr(thinned, n)[:count] + getattr(days, n) for n in ("time", "value", "error"))
+    return _at(thinned, time, value, error)
+
+
+def without_forecast(trace: Trace) -> Trace:
+    """The history alone."""
+    return replace(trace, fan_time=[], fan_low=[], fan_median=[], fan_high=[])
 
 
 def between(trace: Trace, since: datetime | None, until: datetime | None) -> Trace:
@@ -144,6 +256,4 @@ def between(trace: Trace, since: datetime | None, until: datetime | None) -> Tra
     first, last = since.timestamp() if since else -math.inf, until.timestamp() if until else math.inf
     kept = [n for n, time in enumerate(trace.time) if first <= time <= last]
     time, value, error = ([column[n] for n in kept] for column in (trace.time, trace.value, trace.error))
-    if until:
-        return Trace(trace.quantity, trace.phase, time, value, error, [], [], [], [])
-    return replace(trace, time=time, value=value, error=error)
+    return _at(without_forecast(trace) if until else trace, time, value, error)

@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import re
 import time
 import unicodedata
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 INDEX = "index.html"
 PAGES = "assets"
 
 _PAGE = re.compile(r"[a-z0-9-]+-[0-9a-f]{12}\.html")
-_RETRIES = (0.1, 0.5, 2.0)  # seconds
+_RETRIES = (0.1, 0.5, 2.0, 0.0)  # seconds
+
+
+class HeldOpen(PermissionError):
+    """A file could be written, but not put in place of the old one: on Windows, a reader has that open."""
 
 
 def page_path(asset: str) -> str:
-    """Where an asset's page lies within the report; also a relative URL that needs no quoting.
+    """Where an asset's page lies within the report; also a relative URL that needs no quoting."""
+    return f"{PAGES}/{slug(asset)}.html"
+
+
+def slug(asset: str) -> str:
+    """A name for an asset that any file system and any address can hold.
 
     The digest keeps apart names that differ in case or punctuation, and rules out Windows' reserved names.
     """
     letters = unicodedata.normalize("NFKD", asset).encode("ascii", "ignore").decode().lower()
     readable = re.sub(r"[^a-z0-9]+", "-", letters)[:40].strip("-") or "asset"
     digest = hashlib.sha256(asset.encode("utf-8", "replace")).hexdigest()[:12]
-    return f"{PAGES}/{readable}-{digest}.html"
+    return f"{readable}-{digest}"
 
 
 def page_url(base_url: str, asset: str | None = None) -> str:
@@ -49,7 +60,7 @@ def replace(path: Path, content: bytes) -> None:
                 return
             except PermissionError:  # Windows refuses while a browser or virus scanner has the file open
                 time.sleep(pause)
-        draft.replace(path)
+        raise HeldOpen(errno.EACCES, "another program has it open", str(path))
     finally:
         draft.unlink(missing_ok=True)
 
@@ -59,4 +70,5 @@ def remove_other_pages(folder: Path, assets: list[str]) -> None:
     kept = {folder / page_path(asset) for asset in assets}
     for path in (folder / PAGES).iterdir():
         if _PAGE.fullmatch(path.name) and path not in kept:
-            path.unlink(missing_ok=True)
+            with suppress(PermissionError):  # a reader has it open, so it goes next time
+                path.unlink(missing_ok=True)

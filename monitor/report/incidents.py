@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident, Member
-from monitor.base.units import format_date, format_names, format_relative
+from monitor.base.units import format_date, format_names
 from monitor.report import words
 
 _MOST_NAMED = 3
@@ -59,7 +59,8 @@ def deadline(incident: Incident, zone: tzinfo) -> str:
     if due is None:
         return "no date"
     expected = all(member.expected for member in incident.open_members if member.due)
-    return f"by {format_date(due, zone)} ({format_relative(due, today)}{', going by past wear' * expected})"
+    ahead = words.days_ahead(due, today, zone) + ", going by past wear" * expected
+    return f"by {format_date(due, zone)} ({ahead})"
 
 
 def actions(incident: Incident) -> tuple[str, ...]:

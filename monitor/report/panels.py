@@ -1,11 +1,9 @@
-"""Which drawings an asset gets, with their titles and captions."""
+"""Which charts an asset gets, with their titles and captions."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +11,12 @@ from monitor.base.quantities import QUANTITIES
 from monitor.base.units import format_date
 from monitor.forecast.records import Trace
 from monitor.report import batches, dynamics, trends, words
-from monitor.report.canvas import Drawing
+from monitor.report.chart import Panel
 from monitor.report.correction import at_reference, corrected
 from monitor.report.evidence import Evidence, Row, with_history
 from monitor.report.transfer import model_of
+from monitor.report.valve import reversals
 from monitor.store import queries
-
-if TYPE_CHECKING:
-    from monitor.store.database import Store
 
 _TRAIL = 3  # horizons of past forecasts
 _MOST_SCANS = 180
@@ -28,29 +24,38 @@ _MAP_ROWS = 2400  # phases of batches
 _NO_ESTIMATE = "There is no reliable estimate yet."
 
 
-@dataclass(frozen=True)
-class Panel:
-    """A drawing and how to read it; or, with no drawing, why there is none."""
-
-    title: str
-    caption: str
-    draw: Drawing | None = None
-
-
 def trend(evidence: Evidence, trace: Trace, zone: tzinfo, period: tuple[float, float] | None = None) -> Panel:
     """One quantity over time; `period` is in seconds since 1970 UTC, and by default suits the trace."""
-    draw = partial(
-        trends.draw_trend,
-        trace=trace,
-        outlooks=evidence.limits_of(trace),
-        zone=zone,
-        gain_unit=evidence.unit_of(trace.quantity),
+    outlooks = evidence.limits_of(trace)
+    if evidence.unseen:
+        outlooks = [replace(outlook, crossing=None, crossing_latest=None) for outlook in outlooks]
+    chart = trends.trend(
+        trace,
+        outlooks,
+        zone,
+        unit=evidence.unit_of(trace.quantity),
         period=period,
         repairs=evidence.repairs,
         alerts=[a for a in evidence.alerts if (a.quantity, a.phase) == (trace.quantity, trace.phase)],
     )
-    title = words.sentence(words.quantity_name(trace.quantity, trace.phase))
-    return Panel(title, words.sentence(QUANTITIES[trace.quantity].meaning) + ".", draw)
+    caption = words.sentence(QUANTITIES[trace.quantity].meaning) + "."
+    if trace.quantity == "effort":
+        caption += (
+            f" It is what {evidence.asset.input} must be at the load and the weather of the baseline, so "
+            "on a day of lighter load the signal itself stands lower."
+        )
+    return Panel(words.sentence(words.quantity_name(trace.quantity, trace.phase)), caption, chart)
+
+
+def behind_the_trends(evidence: Evidence, horizon: float, zone: tzinfo) -> list[Panel]:
+    """The charts that show why the trends can be believed. Those that cannot be drawn come last."""
+    found = [*reversals(evidence, zone), *corrections(evidence, evidence.rows, zone), *batch_maps(evidence)]
+    if evidence.asset.has_dynamics:
+        found += [step(evidence, zone), fit(evidence, zone)]
+    found.append(forecast_trail(evidence, horizon, zone))
+    if evidence.asset.has_dynamics:
+        found.append(poles(evidence, zone))
+    return sorted(found, key=lambda panel: not panel.chart) if evidence.summary else []
 
 
 def corrections(
@@ -67,16 +72,10 @@ def corrections(
     for quantity in ("time_constant", "gain"):
         if corrected(rows, quantity):
             blank = Trace(quantity, "", [], [], [], [], [], [], [])
-            draw = partial(
-                trends.draw_correction,
-                measured=with_history(blank, rows, as_measured=True),
-                corrected=with_history(blank, rows),
-                zone=zone,
-                gain_unit=evidence.unit_of(quantity),
-                period=period,
-            )
+            both = with_history(blank, rows, as_measured=True), with_history(blank, rows)
+            chart = trends.correction(*both, zone, unit=evidence.unit_of(quantity), period=period)
             title = f"{words.sentence(QUANTITIES[quantity].label)}, before and after the correction"
-            found.append(Panel(title, caption, draw))
+            found.append(Panel(title, caption, chart))
     return found
 
 
@@ -93,23 +92,19 @@ def step(evidence: Evidence, zone: tzinfo) -> Panel:
     if corrected(rows, "gain") or corrected(rows, "time_constant"):
         caption += " Both are at the reference conditions."
     stretch = evidence.summary.stretch if evidence.summary else None
-    draw = partial(
-        dynamics.draw_step,
-        now=model_of(now),
-        baseline=model_of(then),
-        gain_unit=evidence.response_unit,
-        sample_time=stretch.sample_time if stretch else 0.0,
+    sample_time = stretch.sample_time if stretch else 0.0
+    return Panel(
+        title, caption, dynamics.step(model_of(now), model_of(then), evidence.response_unit, sample_time)
     )
-    return Panel(title, caption, draw)
 
 
-def poles(store: Store, evidence: Evidence, zone: tzinfo) -> Panel:
+def poles(evidence: Evidence, zone: tzinfo) -> Panel:
     """The poles' path in the s-plane."""
     title = "Path of the poles" + _during(evidence)
     if not (rows := evidence.path()):
         return Panel(title, _NO_ESTIMATE)
     # An unstable estimate is not among the reliable ones, but here it is the news.
-    for row in queries.estimates(store, evidence.name, last=1):
+    for row in queries.estimates(evidence.store, evidence.name, last=1):
         if row["status"] == "unstable" and row.get("phase") == rows[-1].get("phase") and queries.poles(row):
             rows = [*rows, row]
     path = [model_of(at_reference(row)) for row in rows]
@@ -121,9 +116,7 @@ def poles(store: Store, evidence: Evidence, zone: tzinfo) -> Panel:
         "Each pole is one way in which an upset dies away. Further right is slower, off the middle line it "
         f"swings, and past the vertical line it grows. Now is {format_date(rows[-1]['time'], zone)}."
     )
-    return Panel(
-        title, caption, partial(dynamics.draw_poles, path=path, baseline=model_of(evidence.baseline_row()))
-    )
+    return Panel(title, caption, dynamics.poles(path, model_of(evidence.baseline_row())))
 
 
 def fit(evidence: Evidence, zone: tzinfo) -> Panel:
@@ -143,32 +136,30 @@ def fit(evidence: Evidence, zone: tzinfo) -> Panel:
     elif rows := evidence.path():
         end = datetime.fromtimestamp(time[-1], UTC)
         row = min(rows, key=lambda row: abs(row["time"] - end))
-        modelled = model_of(row).follow(inputs, outputs, stretch.sample_time)
+        play = evidence.loop.stiction if evidence.loop.sticky else None
+        modelled = model_of(row).follow(inputs, outputs, stretch.sample_time, play or 0.0)
         caption = (
             f"The model of {format_date(row['time'], zone)}, driven by the input alone; only its starting "
             "state is fitted. The moves should match; loads can make the two drift slowly apart."
         )
+        if play:
+            caption += f" The valve is taken to lose {evidence.loop.amount(play)} at each reversal."
     else:
         caption = "There is no reliable model to compare it with yet."
-    output = asset.output + (f" ({asset.units.output})" if asset.units.output else "")
-    input = asset.pair[0] + (f" ({asset.units.input})" if asset.units.input else "")
-    return Panel(
-        title,
-        caption,
-        lambda axes: dynamics.draw_fit(
-            axes, time, inputs, outputs, modelled, input=input, output=output, zone=zone
-        ),
-    )
+    if evidence.risk and evidence.risk.quantity == "effort":
+        caption += " The input is shown as it stood that day, which the effort restates for the usual load."
+    axes = {"input": evidence.input_axis, "output": evidence.output_axis}
+    return Panel(title, caption, dynamics.fit(time, inputs, outputs, modelled, **axes, zone=zone))
 
 
-def forecast_trail(store: Store, evidence: Evidence, horizon: float, zone: tzinfo) -> Panel:
+def forecast_trail(evidence: Evidence, horizon: float, zone: tzinfo) -> Panel:
     """How the most pressing forecast has moved from scan to scan."""
     title = "How the forecast has moved"
     if not (risk := evidence.risk):
         return Panel(title, "There is no forecast yet.")
     since = risk.as_of - timedelta(seconds=_TRAIL * horizon)
     since = max([since, *(repair.at for repair in evidence.repairs if repair.at <= risk.as_of)])
-    past = queries.outlooks(store, evidence.name, since=since)
+    past = queries.outlooks(evidence.store, evidence.name, since=since)
     past = [o for o in past if (o.quantity, o.side, o.phase) == (risk.quantity, risk.side, risk.phase)]
     past = past[:: -max(1, -(-len(past) // _MOST_SCANS))][::-1]
     name = words.quantity_name(risk.quantity, risk.phase)
@@ -179,33 +170,33 @@ def forecast_trail(store: Store, evidence: Evidence, horizon: float, zone: tzinf
         f"The date that each scan gave for the {name} to cross its limit. A forecast to rely on holds level "
         "while its interval narrows."
     )
-    return Panel(title, caption, partial(trends.draw_forecast_trail, outlooks=past[dated[0] :], zone=zone))
+    return Panel(title, caption, trends.forecast_trail(past[dated[0] :], zone))
 
 
-def batch_maps(store: Store, evidence: Evidence) -> list[Panel]:
+def batch_maps(evidence: Evidence) -> list[Panel]:
     """For a batch asset, batch against phase for each quantity that has a baseline."""
     if not evidence.asset.batch:
         return []
     rows = [
-        row for row in queries.estimates(store, evidence.name, last=_MAP_ROWS) if row["batch"] is not None
+        row
+        for row in queries.estimates(evidence.store, evidence.name, last=_MAP_ROWS)
+        if row["batch"] is not None
     ]
     rows = [row for row in rows if row["baseline_number"] == rows[-1]["baseline_number"]]
     if len(rows) == _MAP_ROWS:  # the oldest batch may have lost its first phases to the cut
         rows = [row for row in rows if row["batch"] != rows[0]["batch"]]
     phases = list(dict.fromkeys(row["phase"] for row in rows))
     caption = (
-        "Each cell is one phase of one batch. + and − mark the largest changes, and hatching the lack of a "
-        "reliable estimate."
+        "Each cell is one phase of one batch: red is above that phase's baseline, and blue below. A cell "
+        "with no colour has no reliable estimate."
     )
     maps = []
     for quantity in dict.fromkeys(o.quantity for o in evidence.outlooks if rows and o.quantity in rows[0]):
         baselines = {o.phase: o.baseline for o in evidence.outlooks if o.quantity == quantity and o.baseline}
         first, table = batches.changes(rows, quantity, phases, baselines)
         if np.isfinite(table).any():
-            draw = partial(batches.draw_batch_map, first=first, table=table, phases=phases)
-            maps.append(
-                Panel(f"{words.sentence(QUANTITIES[quantity].label)} by batch and phase", caption, draw)
-            )
+            title = f"{words.sentence(QUANTITIES[quantity].label)} by batch and phase"
+            maps.append(Panel(title, caption, batches.batch_map(first, table, phases)))
     return maps or [
         Panel("Batch against phase", "No limited quantity has a baseline to compare batches with yet.")
     ]

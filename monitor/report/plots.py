@@ -1,9 +1,8 @@
-"""Pictures for the mail and the command line, made of the report's drawings."""
+"""Pictures for the mail and the command line, made of the report's charts."""
 
 from __future__ import annotations
 
 from datetime import datetime, tzinfo
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ from monitor.forecast.records import Outlook, Trace
 from monitor.identify.status import STATUSES
 from monitor.identify.tracking import Samples
 from monitor.report import canvas, dynamics, trends
+from monitor.report.chart import Axis
 from monitor.report.transfer import Model
 
 if TYPE_CHECKING:
@@ -29,9 +29,8 @@ _MOST_PANELS = 12
 
 def trend_png(trace: Trace, outlook: Outlook | None, zone: tzinfo, gain_unit: str) -> bytes:
     """The trend behind a notice, sized for a phone."""
-    outlooks = [outlook] if outlook else []
-    draw = partial(trends.draw_trend, trace=trace, outlooks=outlooks, zone=zone, gain_unit=gain_unit)
-    return canvas.encode(canvas.figure([("", draw)], width=4.7), "png", dpi=190)
+    chart = trends.trend(trace, [outlook] if outlook else [], zone, unit=gain_unit)
+    return canvas.encode(canvas.figure([("", chart)], width=4.7), "png", dpi=190)
 
 
 def save_identify_plot(
@@ -48,16 +47,8 @@ def save_identify_plot(
     Without a `zone`, time counts from the first sample.
     """
     modelled = fit.simulated if fit.simulated is not None and np.isfinite(fit.simulated).any() else None
-    data = partial(
-        dynamics.draw_fit,
-        time=samples.time / SECOND,
-        inputs=samples.inputs[0],
-        measured=samples.output,
-        modelled=modelled,
-        input=input,
-        output=f"Output: {output}",
-        zone=zone,
-    )
+    signals = samples.time / SECOND, samples.inputs[0], samples.output, modelled
+    data = dynamics.fit(*signals, input=Axis(f"Input: {input}"), output=Axis(f"Output: {output}"), zone=zone)
     if fit.status != "ok" or fit.gain is None:
         heading = f"No reliable model, because {STATUSES.get(fit.status, fit.status)}"
         canvas.save(canvas.figure([("", data)], heading=heading, width=10), path)
@@ -67,19 +58,8 @@ def save_identify_plot(
     )
     found = {"gain": fit.gain, "time_constant": fit.time_constant, "dead_time": fit.dead_time}
     figures = [f"{q.replace('_', ' ')} {format_quantity(q, v)}" for q, v in found.items() if v is not None]
-    panels: list[tuple[str, canvas.Drawing]] = [
-        ("Measured and modelled", data),
-        (
-            "Response to a step",
-            partial(
-                dynamics.draw_step,
-                now=model,
-                baseline=None,
-                gain_unit="output per input",
-                sample_time=samples.sample_time,
-            ),
-        ),
-    ]
+    step = dynamics.step(model, None, "output per input", samples.sample_time)
+    panels = [("Measured and modelled", data), ("Response to a step", step)]
     canvas.save(canvas.figure(panels, heading=f"{input} to {output}: {', '.join(figures)}", width=10), path)
 
 
@@ -95,7 +75,7 @@ def save_history_plot(
     from monitor.report import evidence, panels
     from monitor.store import queries
 
-    found = evidence.gather(store, name, settings.asset(name))
+    found = evidence.Evidence(store, name, settings.asset(name))
     if since or until:
         rows = [row for row in queries.estimates(store, name, since, until) if row["status"] == "ok"]
     else:
@@ -115,8 +95,8 @@ def save_history_plot(
     times = min(firsts), max(lasts)
     drawn = [panels.trend(found, trace, settings.zone, times) for trace in traces[:_MOST_PANELS]]
     drawn += panels.corrections(found, rows, settings.zone, times)
-    drawn += panels.batch_maps(store, found) * (not since and not until)
-    grid = [(panel.title, panel.draw) for panel in drawn if panel.draw]
+    drawn += panels.batch_maps(found) * (not since and not until)
+    grid = [(panel.title, panel.chart) for panel in drawn if panel.chart]
     heading = f"{name}: {found.asset.description}" if found.asset.description else name
     columns = 1 if len(grid) < 4 else 2
     canvas.save(canvas.figure(grid, heading=heading, columns=columns, width=9 if columns == 1 else 6.5), path)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import tzinfo
-from typing import Any
 
 from monitor.alerts.score import Sequel, tally
 from monitor.base.units import format_date, format_duration
 from monitor.report import words
-from monitor.report.files import page_path
+from monitor.report.table import Cell, Fact, Table, dated
 
-_MOST_LISTED = 20
+MOST_LISTED = 20
 _ENDINGS = {
     "repaired": "Repaired in time",
     "withdrawn": "Withdrawn",
@@ -20,18 +19,20 @@ _ENDINGS = {
 }
 
 
-def record(sequels: Sequence[Sequel], zone: tzinfo, *, named: bool = False) -> dict[str, Any] | None:
-    """The figures and the latest rows; None until there has been a warning or a fault."""
-    if not sequels:
-        return None
-    rows = [_row(sequel, zone) for sequel in sequels[:_MOST_LISTED]]
-    return {"facts": _facts(sequels), "rows": rows, "named": named, "older": len(sequels) - len(rows)}
+def table(sequels: Sequence[Sequel], zone: tzinfo, *, named: bool = False, most: int | None = None) -> Table:
+    """The latest `most`, each beside what followed. `named` gives the assets a column."""
+    cells = [[Cell(each.asset, asset=each.asset)] * named + _row(each, zone) for each in sequels[:most]]
+    columns = *["Asset"] * named, "Raised", "Quantity", "Date given (90% interval)", "What followed"
+    older = len(sequels) - len(cells)
+    caption = f"{older:,} older ones are in the view `warning_history`." * bool(older)
+    return Table("warnings", "Past warnings, and what followed", columns, cells, caption, "There are none.")
 
 
-def _facts(sequels: Sequence[Sequel]) -> list[tuple[str, ...]]:
+def facts(sequels: Sequence[Sequel]) -> list[Fact]:
+    """The score."""
     score = tally(sequels)
     counts = score.outcomes
-    facts: list[tuple[str, ...]] = []
+    facts: list[Fact] = []
     if crossings := counts["warned"] + counts["unwarned"]:
         facts.append(("Crossings warned of", f"{score.ahead} of {crossings}"))
     if score.median_lead is not None:
@@ -50,20 +51,17 @@ def _facts(sequels: Sequence[Sequel]) -> list[tuple[str, ...]]:
     return facts + [(name, str(counts[outcome])) for outcome, name in others.items() if counts[outcome]]
 
 
-def _row(sequel: Sequel, zone: tzinfo) -> dict[str, str]:
+def _row(sequel: Sequel, zone: tzinfo) -> list[Cell]:
     first, last = sequel.crossing_earliest, sequel.crossing_latest
     end = f"to {format_date(last, zone)}" if last else "or later"
     interval = f"{format_date(first, zone)} {end}" if first else ""
-    return {
-        "asset": sequel.asset,
-        "link": page_path(sequel.asset),
-        "date": format_date(sequel.raised_at, zone),
-        "quantity": words.sentence(words.quantity_name(sequel.quantity, sequel.phase)),
-        "forecast": format_date(sequel.crossing, zone) if sequel.crossing else "None",
-        "interval": interval,
-        "followed": _followed(sequel, zone),
-        "remark": {None: "", 0: "outside the interval", 1: "within the interval"}[sequel.interval_held],
-    }
+    held = {None: "", 0: "outside the interval", 1: "within the interval"}[sequel.interval_held]
+    return [
+        dated(sequel.raised_at, zone),
+        Cell(words.sentence(words.quantity_name(sequel.quantity, sequel.phase))),
+        Cell(format_date(sequel.crossing, zone) if sequel.crossing else "None", interval),
+        Cell(_followed(sequel, zone), held),
+    ]
 
 
 def _followed(sequel: Sequel, zone: tzinfo) -> str:

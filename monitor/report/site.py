@@ -7,7 +7,8 @@ import logging
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,12 @@ from pydantic import TypeAdapter
 
 from monitor.base.errors import MonitorError, UsageError
 from monitor.base.pool import default_workers, process_pool
-from monitor.report import files
-from monitor.report.evidence import gather
-from monitor.report.fleet_page import Line, fleet_page, line_of
+from monitor.report import files, fleet
+from monitor.report.evidence import Evidence
+from monitor.report.fleet import Card, Line, Overdue
+from monitor.report.fleet_page import fleet_page
 from monitor.report.templating import page
-from monitor.store import queries
+from monitor.store import incidents, queries
 from monitor.store.database import Store, open_store
 
 if TYPE_CHECKING:
@@ -29,8 +31,8 @@ log = logging.getLogger(__name__)
 
 _RECORD = "pages.json"
 _SIGNATURE = b'<meta name="generator" content="Pole Monitor">'
-_WORTH_WORKERS = 24  # pages; starting a worker costs as much as several
-_CHUNK = 8  # pages for which a worker opens the database once
+_WORTH_WORKERS = 12  # pages; starting a worker costs as much as several
+_CHUNK = 4  # pages for which a worker opens the database once
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,15 @@ class _Written:
     line: Line
     file: tuple[int, int] | None  # its size and time; None if it could not be made
     inputs: str = ""
+    held: bool = False  # a reader had it open, so the old page stands
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """What the assets' pages take from the site."""
+
+    cards: dict[str, list[Card]]  # of the open incidents, by asset
+    overdue: Overdue | None
 
 
 _Record = TypeAdapter(dict[str, _Written])
@@ -59,7 +70,13 @@ def write_report(store: Store, settings: Settings, folder: Path) -> Path:
                 f"{index} is not a page of this report, so it was left alone. Choose another folder."
             )
         (folder / files.PAGES).mkdir(parents=True, exist_ok=True)
-        inputs, before = _fingerprints(store, settings), _recorded(folder)
+        cards = [fleet.card(incident, settings) for incident in incidents.ranked(store)]
+        health = fleet.health(store, settings)
+        shared = _Shared({}, health.overdue)
+        for card in cards:
+            for name in card.assets:
+                shared.cards.setdefault(name, []).append(card)
+        inputs, before = _fingerprints(store, settings, shared), _recorded(folder)
         pages = {
             name: old
             for name in settings.assets
@@ -67,15 +84,13 @@ def write_report(store: Store, settings: Settings, folder: Path) -> Path:
             and old.file
             and (old.inputs, old.file) == (inputs[name], _stamp(folder, name))
         }
-        for new in _write_all(
-            store, settings, folder, [name for name in settings.assets if name not in pages]
-        ):
-            pages[new.line.name] = _Written(new.line, new.file, inputs[new.line.name])
-        files.replace(
-            index, fleet_page(store, settings, [written.line for written in pages.values()]).encode()
-        )
+        wanted = [name for name in settings.assets if name not in pages]
+        for new in _write_all(store, settings, folder, shared, wanted):
+            pages[new.line.name] = replace(new, inputs="" if new.held else inputs[new.line.name])
+        lines = [written.line for written in pages.values()]
+        _put(index, fleet_page(store, settings, lines, cards, health).encode())
         files.remove_other_pages(folder, list(settings.assets))
-        files.replace(folder / files.PAGES / _RECORD, _Record.dump_json(pages))
+        _put(folder / files.PAGES / _RECORD, _Record.dump_json(pages))
     except OSError as error:
         raise MonitorError(
             f"Cannot write the report to {folder}: {error.strerror or error}. "
@@ -89,15 +104,27 @@ def write_report(store: Store, settings: Settings, folder: Path) -> Path:
     return index
 
 
-def _fingerprints(store: Store, settings: Settings) -> dict[str, str]:
+def _put(path: Path, content: bytes) -> bool:
+    """Write a file. False if a reader holds the old one open, which is no failure of the report."""
+    try:
+        files.replace(path, content)
+    except files.HeldOpen:
+        log.warning("%s is open in another program, so it stays as it was until the next report.", path)
+        return False
+    return True
+
+
+def _fingerprints(store: Store, settings: Settings, site: _Shared) -> dict[str, str]:
     """For each asset, a digest of all that its page depends on, this code included."""
-    shared = hashlib.sha256(repr((settings.timezone, settings.horizon)).encode())
+    shared = hashlib.sha256(repr((settings.timezone, settings.horizon, site.overdue)).encode())
     for path in sorted(Path(__file__).parent.rglob("*")):
-        if path.suffix in (".py", ".html", ".css"):
+        if path.suffix in (".py", ".html", ".css", ".js"):
             shared.update(path.read_bytes())
     rows = {row["asset"]: row for row in queries.fleet(store)}
     return {  # a row's revision rises with every change to what is stored of the asset
-        name: hashlib.sha256(shared.digest() + ascii((asset, rows.get(name))).encode()).hexdigest()
+        name: hashlib.sha256(
+            shared.digest() + ascii((asset, rows.get(name), site.cards.get(name))).encode()
+        ).hexdigest()
         for name, asset in settings.assets.items()
     }
 
@@ -117,7 +144,9 @@ def _stamp(folder: Path, name: str) -> tuple[int, int] | None:
     return found.st_size, found.st_mtime_ns
 
 
-def _write_all(store: Store, settings: Settings, folder: Path, names: list[str]) -> Iterator[_Written]:
+def _write_all(
+    store: Store, settings: Settings, folder: Path, site: _Shared, names: list[str]
+) -> Iterator[_Written]:
     done = 0
     if len(names) >= _WORTH_WORKERS:
         log.info("Writing %d pages of the report.", len(names))
@@ -128,32 +157,32 @@ def _write_all(store: Store, settings: Settings, folder: Path, names: list[str])
             )
             try:
                 with process_pool(workers) as pool:
-                    for pages in pool.map(_write_in_worker, parts, [folder] * len(chunks)):
+                    for pages in pool.map(partial(_write_in_worker, folder, site), parts):
                         done += len(pages)
                         yield from pages
             except BrokenExecutor:
                 log.warning("A worker was lost, so the rest of the report is written without workers.")
     for name in names[done:]:
-        yield _write_page(store, settings, folder, name)
+        yield _write_page(store, settings, folder, site, name)
 
 
-def _write_in_worker(settings: Settings, folder: Path) -> list[_Written]:
+def _write_in_worker(folder: Path, site: _Shared, settings: Settings) -> list[_Written]:
     with open_store(settings.database, settings.database_password_env, create=False) as store:
-        return [_write_page(store, settings, folder, name) for name in settings.assets]
+        return [_write_page(store, settings, folder, site, name) for name in settings.assets]
 
 
-def _write_page(store: Store, settings: Settings, folder: Path, name: str) -> _Written:
+def _write_page(store: Store, settings: Settings, folder: Path, site: _Shared, name: str) -> _Written:
     from monitor.report.asset_page import asset_page  # loads matplotlib
 
     asset, path = settings.assets[name], folder / files.page_path(name)
-    line = Line(name, asset.description, "failed", remark="Its results could not be read for this report.")
+    line = fleet.unreadable(name, asset.description)
     try:
-        evidence = gather(store, name, asset)
-        line = line_of(evidence, settings.zone)
-        files.replace(path, asset_page(store, settings, evidence).encode())
+        evidence = Evidence(store, name, asset)
+        line = fleet.line_of(evidence, settings.zone)
+        placed = _put(path, asset_page(evidence, settings, site.cards.get(name, ()), site.overdue).encode())
     except Exception as error:  # one asset must not cost the fleet its report
         log.error("The report's page of %s could not be made: %r", name, error)
         with suppress(OSError):
-            files.replace(path, page("broken.html", settings.timezone, name=name).encode())
+            files.replace(path, page("broken.html", settings.timezone, "../", name=name).encode())
         return _Written(line, None)
-    return _Written(line, _stamp(folder, name))
+    return _Written(line, _stamp(folder, name), held=not placed)

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
 from monitor.alerts.alert import Alert, concerns
+from monitor.alerts.wording import is_full_travel
 from monitor.base.quantities import FINDINGS, QUANTITIES, format_quantity
 from monitor.base.units import format_date, format_names, format_time
-from monitor.forecast.records import Outlook, is_past
+from monitor.forecast.records import Outlook, Repair, is_past
 
 BAND = 1.645  # standard errors in half of a 90% band, so that every band and interval means the same
 _MOST_NAMED = 5
@@ -138,15 +139,36 @@ def relative_change(value: float | None, baseline: float | None) -> float | None
     return value / baseline - 1
 
 
-def change(quantity: str, value: float | None, baseline: float | None) -> str:
+def amount(quantity: str, value: float | None, unit: str = "") -> str:
+    """A value with its unit. `unit` is what `unit_of` gives; one that only says "input units" is left out.
+
+    >>> amount("effort", 91.04, "%"), amount("gain", 0.78, "°C per %"), amount("effort", 3, "input units")
+    ('91%', '0.78 °C per %', '3')
+    """
+    text = format_quantity(quantity, value)
+    if text == "-" or not unit or QUANTITIES[quantity].unit or {"input", "output"} & set(unit.split()):
+        return text
+    return text + unit if unit == "%" else f"{text} {unit}"
+
+
+def change(quantity: str, value: float | None, baseline: float | None, unit: str = "") -> str:
     """The change since the baseline: `+34%`, or `+30 s` where a share has no sense; else a dash."""
     if value is None or baseline is None or QUANTITIES[quantity].from_baseline:
         return "-"
     if QUANTITIES[quantity].unit == "%":
         return f"{round(value - baseline):+d} points"
     if (share := relative_change(value, baseline)) is None or QUANTITIES[quantity].from_zero:
-        return "+" * (value > baseline) + format_quantity(quantity, value - baseline)
+        return "+" * (value > baseline) + amount(
+            quantity, value - baseline, "points" if unit == "%" else unit
+        )
     return f"{round(100 * share):+,d}%" if round(100 * share) else "0%"
+
+
+def limit_name(outlook: Outlook, unit: str = "") -> str:
+    """`Limit 25 min`, or `Fully open` for the end of an actuator's travel."""
+    if is_full_travel(outlook):
+        return "Fully open"
+    return f"Limit {amount(outlook.quantity, outlook.threshold, unit)}"
 
 
 def chance(probability: float | None) -> str:
@@ -154,6 +176,17 @@ def chance(probability: float | None) -> str:
     if probability is None:
         return "-"
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def share(part: float, whole: float) -> str:
+    """Only all is 100%, and only none is 0%."""
+    return f"{part / whole:.0%}" if part in (0, whole) else chance(part / whole)
+
+
+def recovery(repair: Repair) -> str:
+    """How much of the wear a repair took back."""
+    share = getattr(repair, "recovered", None)
+    return "Not measured yet" if share is None else f"It took back {max(share, 0):.0%}"
 
 
 def chance_of_crossing(outlook: Outlook) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import datetime
+
 from sqlalchemy import Integer, String, column, select, table
 
 from monitor.alerts.score import Sequel
@@ -18,9 +20,15 @@ _VIEW = table(
 )
 
 
-def sequels(store: Store, name: str | None = None) -> list[Sequel]:
-    """Those of one asset or of all, the newest first."""
-    query = select(_VIEW).order_by(_VIEW.c.raised_at.desc(), _VIEW.c.asset, _VIEW.c.quantity)
+def sequels(
+    store: Store, name: str | None = None, start: datetime | None = None, end: datetime | None = None
+) -> list[Sequel]:
+    """Those of one asset or of all, the newest first; with `start` and `end`, those open in that period."""
+    view = _VIEW.c
+    query = select(_VIEW).order_by(view.raised_at.desc(), view.asset, view.quantity)
+    if name is not None:
+        query = query.where(view.asset == name)
+    if start and end:
+        query = query.where(view.raised_at <= end, view.resolved_at.is_(None) | (view.resolved_at >= start))
     with store.transaction() as connection:
-        rows = connection.execute(query if name is None else query.where(_VIEW.c.asset == name))
-        return [Sequel(**row) for row in rows.mappings()]
+        return [Sequel(**row) for row in connection.execute(query).mappings()]

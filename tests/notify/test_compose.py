@@ -152,7 +152,7 @@ def test_the_plot_is_an_inline_picture_that_the_html_refers_to(settings):
 
 
 def test_a_plot_that_cannot_be_drawn_does_not_lose_the_mail(settings, monkeypatch, caplog):
-    monkeypatch.setattr("monitor.report.trends.draw_trend", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("monitor.report.trends.trend", lambda *_, **__: 1 / 0)
     mail = received([("HX-101", warning(drawn=True))], settings)
     assert "14 Mar 2025" in part(mail, "html")
     assert not pictures(mail)

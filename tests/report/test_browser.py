@@ -131,11 +131,11 @@ def test_an_assets_page_holds_all_the_evidence(page, index):
     page.goto((index.parent / page_path("HX-101")).as_uri())
     assert [image.get_attribute("alt").removeprefix("Plot: ") for image in page.locator("img").all()] == [
         "Time constant",
+        "Gain",
         "Response to a step",
         "Measured and modelled",
         "How the forecast has moved",
         "Path of the poles",
-        "Gain",
     ]
     shown = text(page.locator("main"))
     for expected in (
@@ -145,7 +145,7 @@ def test_an_assets_page_holds_all_the_evidence(page, index):
         "Order first order, found",
         "Usable 97%",
         "I/O Timeout (31)",
-        "Last good estimate 19 Feb 2025 00:30",
+        "Last good estimate of the dynamics 19 Feb 2025 00:30",
         "21 Dec 2024 Repair Cleaned",
         "17 Feb 2025 Limit ahead",
     ):
@@ -165,10 +165,12 @@ def test_markup_in_users_text_stays_text(fleet, index):
     assert fleet.locator("img").count() == 0
     fleet.goto((index.parent / page_path(MARKUP)).as_uri())
     assert fleet.title() == f"{MARKUP} · Pole Monitor"
-    assert fleet.locator("img[src=x], i, script").count() == 0
+    assert fleet.locator("img[src=x], i, main script").count() == 0
 
 
-def test_the_page_notices_by_itself_that_the_monitor_has_stopped(fleet):
+@pytest.mark.parametrize("path", ["index.html", page_path("HX-101")])
+def test_a_page_notices_by_itself_that_the_monitor_has_stopped(fleet, index, path):
+    fleet.goto((index.parent / path).as_uri())
     assert not fleet.locator("#stale").is_visible()
     fleet.clock.set_fixed_time(datetime.now(UTC) + timedelta(hours=27))
     fleet.reload()
@@ -178,15 +180,17 @@ def test_the_page_notices_by_itself_that_the_monitor_has_stopped(fleet):
 def test_a_fleet_of_a_thousand_stays_light_and_can_be_searched(page, tmp_path):
     from dataclasses import replace
 
-    from monitor.report.evidence import gather
-    from monitor.report.fleet_page import fleet_page, line_of
+    from monitor.report.evidence import Evidence
+    from monitor.report.fleet import health, line_of
+    from monitor.report.fleet_page import fleet_page
 
     settings = configure(tmp_path, {"HX": ""})
     with open_store(settings.database) as store:
         assets.register(store, ["HX"])
         commit(store, "HX", outcome("predicted", outlook(), alerts=[alert()]))
-        line = line_of(gather(store, "HX", settings.assets["HX"]), settings.zone)
-        html = fleet_page(store, settings, [replace(line, name=f"HX-{n}") for n in range(1000)])
+        line = line_of(Evidence(store, "HX", settings.assets["HX"]), settings.zone)
+        lines = [replace(line, name=f"HX-{n}") for n in range(1000)]
+        html = fleet_page(store, settings, lines, [], health(store, settings))
     assert len(html) < 1_500_000
     (tmp_path / "index.html").write_text(html, encoding="utf-8")
     page.goto((tmp_path / "index.html").as_uri())

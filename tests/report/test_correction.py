@@ -10,8 +10,7 @@ from monitor import api
 from monitor.report import canvas, panels, plots
 from monitor.report.asset_page import asset_page
 from monitor.report.correction import at_reference
-from monitor.report.evidence import gather
-from monitor.report.quick import picture as quick
+from monitor.report.evidence import Evidence
 from monitor.report.transfer import model_of
 from monitor.store import queries
 from monitor.store.database import open_store
@@ -45,25 +44,24 @@ def site(tmp_path_factory):
 
 
 def evidence(site, name):
-    return gather(site[0], name, site[1].asset(name))
+    return Evidence(site[0], name, site[1].asset(name))
 
 
 def test_the_plots_show_the_swing_beside_the_steady_value(site):
     found = evidence(site, "fed")
     of_time, of_gain = panels.corrections(found, found.rows, site[1].zone)
     for panel, level in ((of_time, BASELINE / 60), (of_gain, GAIN)):
-        measured, corrected = canvas.figure([("", panel.draw)]).axes[0].lines
+        measured, corrected = canvas.figure([("", panel.chart)]).axes[0].lines
         assert measured.get_label() == "As measured"
         assert np.unique(measured.get_ydata()) == pytest.approx([0.75 * level, 1.25 * level])
         assert np.unique(corrected.get_ydata()) == pytest.approx([level])
         assert "Effect of FEED: a tenth more makes the response 9% faster." in panel.caption
-        panel.draw(quick.new_axes())  # it raises if only matplotlib can draw this
 
 
 @pytest.mark.parametrize(("name", "count"), [("fed", 2), ("plain", 0)])
 def test_they_are_shown_only_where_a_correction_is_in_use(site, tmp_path, name, count):
     store, settings, _ = site
-    page = asset_page(store, settings, evidence(site, name))
+    page = asset_page(evidence(site, name), settings)
     plots.save_history_plot(store, settings, name, tmp_path / "history.svg")
     assert page.count("before and after the correction</h3>") == count
     assert (tmp_path / "history.svg").read_text().count("before and after the correction") == count
@@ -75,8 +73,8 @@ def test_trends_and_responses_are_drawn_at_the_reference(site):
     assert set(gain.value) == {GAIN}
     assert model_of(found.rows[-1]).poles == pytest.approx([-1 / (1.25 * BASELINE)])
     assert model_of(at_reference(found.rows[-1])).poles == pytest.approx([-1 / BASELINE])
-    drawn = panels.step(found, site[1].zone).draw.keywords
-    assert drawn["now"].gain == drawn["baseline"].gain == GAIN
+    baseline, now = panels.step(found, site[1].zone).chart.plots[0].series
+    assert now.y[-1] == baseline.y[-1] == pytest.approx(GAIN, rel=0.02)
 
 
 def test_status_and_history_give_both_values(site, monitor):

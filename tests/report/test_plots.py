@@ -1,6 +1,5 @@
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
 
@@ -13,7 +12,8 @@ from monitor.base.units import to_ns
 from monitor.forecast.records import Repair, Trace
 from monitor.identify.tracking import Estimates, Samples
 from monitor.report import batches, canvas, dynamics, panels, plots, trends
-from monitor.report.evidence import gather
+from monitor.report.chart import Axis
+from monitor.report.evidence import Evidence
 from monitor.report.sparkline import sparkline
 from monitor.report.transfer import Model
 from monitor.step.outcome import Outcome
@@ -37,8 +37,8 @@ from tests.store.records import counted
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
-def drawn(draw, **arguments):
-    picture = canvas.figure([("", partial(draw, **arguments))])
+def drawn(describe, **arguments):
+    picture = canvas.figure([("", describe(**arguments))])
     canvas.encode(picture, "svg")
     return picture.axes[0]
 
@@ -49,9 +49,7 @@ def line(axes, label):
 
 
 def trend(shown, *outlooks, **extra):
-    return drawn(
-        trends.draw_trend, trace=shown, outlooks=outlooks, zone=BERLIN, gain_unit="°C per %", **extra
-    )
+    return drawn(trends.trend, trace=shown, outlooks=outlooks, zone=BERLIN, unit="°C per %", **extra)
 
 
 def texts(path):
@@ -120,7 +118,7 @@ def test_ticks_are_few_and_true_to_the_zone_over_any_span(zone):
 
 def test_the_step_responses_are_those_of_the_baseline_and_of_now():
     axes = drawn(
-        dynamics.draw_step,
+        dynamics.step,
         now=Model(2.0, (-1 / 1200,), 120),
         baseline=Model(1.0, (-1 / 600,)),
         gain_unit="K",
@@ -133,13 +131,13 @@ def test_the_step_responses_are_those_of_the_baseline_and_of_now():
 
 def test_a_ramp_is_drawn_over_many_samples_however_short_its_dead_time():
     level = Model(0.5, (), 0.9, integrating=True)
-    axes = drawn(dynamics.draw_step, now=level, baseline=None, gain_unit="m", sample_time=120)
+    axes = drawn(dynamics.step, now=level, baseline=None, gain_unit="m", sample_time=120)
     assert np.interp(15, *line(axes, "Model")) == pytest.approx(0.5 * 900, rel=0.01)
 
 
 def test_poles_are_drawn_in_the_axes_unit_and_an_unstable_one_stays_in_view():
     then, now = Model(1, (-0.002 + 0.001j, -0.002 - 0.001j)), Model(1, (0.001 + 0.004j, 0.001 - 0.004j, -9))
-    axes = drawn(dynamics.draw_poles, path=[then, now], baseline=then)
+    axes = drawn(dynamics.poles, path=[then, now], baseline=then)
     assert "(1/min)" in axes.get_xlabel()
     assert np.allclose(line(axes, "Baseline"), [[-0.12, -0.12], [0.06, -0.06]])
     assert axes.get_xlim()[1] > 0.06
@@ -162,9 +160,9 @@ def test_the_true_model_follows_a_plant_that_starts_unsettled_and_a_wrong_one_do
 def test_a_long_record_is_thinned_without_losing_a_spike_or_a_gap():
     values = np.zeros(100_001)
     values[54_321], values[1000:3000] = 9, np.nan
-    names = {"input": "u", "output": "y", "zone": None}
+    names = {"input": Axis("u"), "output": Axis("y"), "zone": None}
     axes = drawn(
-        dynamics.draw_fit, time=np.arange(100_001.0), inputs=values, measured=values, modelled=None, **names
+        dynamics.fit, time=np.arange(100_001.0), inputs=values, measured=values, modelled=None, **names
     )
     _, shown = line(axes, "Measured")
     assert len(shown) <= 1300
@@ -181,7 +179,7 @@ def test_the_batch_map_gives_each_phases_change_in_figures_too():
     ]
     first, table = batches.changes(rows, "gain", ["fill", "hold"], {"fill": -2.0, "hold": 4.0})
     np.testing.assert_array_equal(table, [[0, np.nan, -50], [25, np.nan, np.nan]])
-    axes = drawn(batches.draw_batch_map, first=first, table=table, phases=["fill", "hold"])
+    axes = drawn(batches.batch_map, first=first, table=table, phases=["fill", "hold"])
     assert {"−50%", "+25%"} <= {text.get_text() for text in axes.texts}
     assert axes.get_xlim() == (6.5, 9.5)
 
@@ -208,13 +206,13 @@ def test_the_path_of_the_poles_ends_where_a_plant_has_gone_unstable(stored):
     store, settings, name = stored
     row = Estimates(np.array([to_ns(day(0))]), np.array(["unstable"], object), np.array([[0.001 + 0j]]))
     commit(store, name, Outcome(counted(0), row))
-    axes = drawn(panels.poles(store, gather(store, name, settings.assets[name]), BERLIN).draw)
+    axes = drawn(lambda: panels.poles(Evidence(store, name, settings.assets[name]), BERLIN).chart)
     assert line(axes, "Now")[0] == pytest.approx([0.06])
 
 
 def test_the_baselines_model_is_the_early_estimate_nearest_to_the_baseline(stored):
     store, settings, name = stored
-    row = gather(store, name, settings.assets[name]).baseline_row()
+    row = Evidence(store, name, settings.assets[name]).baseline_row()
     assert row["time"] < day(-80)
     assert row["time_constant"] == pytest.approx(900, abs=1.1)
 

@@ -72,6 +72,29 @@ def test_a_failed_write_leaves_the_old_file_whole_and_no_litter(tmp_path, monkey
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"page": b"old"}
 
 
+def test_a_page_that_a_reader_holds_open_waits_for_the_next_report(
+    store, settings, folder, monkeypatch, caplog
+):
+    write_report(store, settings, folder)
+    commit(store, "A", outcome("healthy"))
+    held, move = {folder / page_path("A"), folder / "index.html"}, Path.replace
+
+    def as_on_windows(draft, path):
+        if path in held:
+            raise PermissionError(13, "Access is denied")
+        return move(draft, path)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(files, "_RETRIES", (0.0,))
+    write_report(store, settings, folder)
+    assert caplog.text.count("is open in another program") == 2
+    assert not list(folder.rglob("*.tmp"))
+    assert "badge healthy" not in read(folder / page_path("A"))
+    held.clear()
+    assert "All 2 assets are healthy" in read(write_report(store, settings, folder))
+    assert "badge healthy" in read(folder / page_path("A"))
+
+
 def test_the_command_prints_the_path_of_the_fleet_page(monitor, store, tmp_path):
     config = tmp_path / "monitor.toml"
     done = monitor("report", "--config", config)
@@ -142,7 +165,7 @@ def test_one_page_that_fails_costs_no_other_and_is_tried_again(store, settings, 
     make = asset_page.asset_page
     with monkeypatch.context() as patch:
         patch.setattr(
-            asset_page, "asset_page", lambda *given: make(*given) if given[2].name == "B" else 1 / 0
+            asset_page, "asset_page", lambda *given: make(*given) if given[0].name == "B" else 1 / 0
         )
         with pytest.raises(MonitorError, match="lacks the page of A"):
             write_report(store, settings, folder)

@@ -55,11 +55,3 @@ for (const tile of tiles) {
 }
 search.addEventListener("input", filter);
 window.addEventListener("pageshow", filter); // the browser restores the search text on going back
-
-// A monitor that has stopped cannot rewrite this page, so the page must notice by itself.
-const stale = document.getElementById("stale");
-function checkAge() {
-  if (stale) stale.hidden = Date.now() < 1000 * Number(stale.dataset.after);
-}
-checkAge();
-setInterval(checkAge, 60000);
