@@ -7,12 +7,6 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.identify.compiled import jit
 
-_FEWEST_PERIODS = 6
-_SHORTEST_PERIOD = 6.0  # samples; white noise alone crosses back and forth about that often
-_ALIKE = 0.25  # periods within this share of their mean are alike
-_REGULAR = 0.7  # the share of the time that such periods must fill
-_THRESHOLD = 0.6  # of the mean distance from the mean: the swing that a crossing must complete
-
 
 @jit
 def while_running(running: Floats, u: Floats, manual: Floats) -> tuple[int, float, float, bool, float]:
@@ -98,31 +92,21 @@ def spread(values: Floats) -> tuple[int, float, float]:
 
 
 @jit
-def regular_period(error: Floats) -> float:
-    """The period in samples, if the error swings through its mean at regular intervals; else NaN."""
-    count, mean, _ = spread(error)
-    threshold = 0.0
-    for value in error:
-        if not np.isnan(value):
-            threshold += abs(value - mean)
-    threshold *= _THRESHOLD / count
-    periods, found, rose, low = np.empty(len(error) // 2 + 1), 0, np.nan, False
-    for k in range(len(error)):
-        if np.isnan(error[k]):
-            rose, low = np.nan, False
-        elif error[k] < mean - threshold:
-            low = True
-        elif low and error[k] > mean + threshold:
-            if not np.isnan(rose):
-                periods[found], found = k - rose, found + 1
-            rose, low = k, False
-    period = spread(periods[:found])[1]
-    alike, time = 0, 0.0
-    for _ in range(2):  # the second pass is centred on the periods that were alike in the first
-        alike, time = 0, 0.0
-        for index in range(found):
-            if abs(periods[index] - period) <= _ALIKE * period:
-                alike, time = alike + 1, time + periods[index]
-        period = time / alike
-    regular = alike >= _FEWEST_PERIODS and period >= _SHORTEST_PERIOD and time >= _REGULAR * count
-    return period if regular else np.nan
+def law_sums(u: Floats, y: Floats, setpoint: Floats, size: int) -> tuple[int, Floats]:
+    """The count and the centred sums of products of Δu, Δe, e, Δ²e and Δsetpoint, on means of `size`."""
+    u, y, target = means(u, size), means(y, size), means(setpoint, size)
+    count, sums, total, row = 0, np.zeros((5, 5)), np.zeros(5), np.zeros(5)
+    for k in range(2, len(u)):
+        now, last, before = target[k] - y[k], target[k - 1] - y[k - 1], target[k - 2] - y[k - 2]
+        row[0], row[1], row[2] = u[k] - u[k - 1], now - last, (now + last) / 2
+        row[3], row[4] = now - 2 * last + before, target[k] - target[k - 1]
+        if not np.isnan(row[0] + row[3]):
+            count += 1
+            for i in range(5):
+                total[i] += row[i]
+                for j in range(5):
+                    sums[i, j] += row[i] * row[j]
+    for i in range(5):
+        for j in range(5):
+            sums[i, j] -= total[i] * total[j] / max(count, 1)
+    return count, sums

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from monitor.base.types import Floats
 from monitor.base.units import DAY, HOUR, SECOND
 from monitor.identify.days import INPUT, MANUAL, OUTPUT, RUNNING, SETPOINT, Days, Stretch, daily_rows
-from monitor.identify.health.counts import held, means, movement, regular_period, spread, while_running
+from monitor.identify.health.controller import law
+from monitor.identify.health.counts import held, means, movement, spread, while_running
 from monitor.identify.tracking import Estimates, Samples
 from monitor.signals.actuator import OPEN, SHUT, at_stop, in_percent
+from monitor.signals.cycles import Cycle, Spectrum, distortion, find_cycle, spectrum
+from monitor.signals.sketch import sketch
 
 STATE_VERSION = 1
 MEASURES = (
@@ -21,16 +24,26 @@ MEASURES = (
     "frozen",  # the output keeps exactly one value
     "cycle_amplitude",  # output units: half the swing of a sustained cycle; 0 if there is none
     "cycle_period",  # s
-    "travel",  # input units a day
+    "travel",  # input units a day, as far as it was logged
     "reversals",  # a day
     "error_spread",  # output units: the standard deviation of the output less the setpoint
+)
+CLUES = (  # stored for the diagnosis, which also gets a sketch of the day's spectra
+    "cycle_distortion",
+    "cycle_steadiness",
+    "proportional_least",  # these four: bounds on the controller's gains; the integral's are in 1/s
+    "proportional_most",
+    "integral_least",
+    "integral_most",
 )
 
 _DAYS = Days(fewest=12, context=1e-9)  # one sample of context, for the first change
 _KEPT = 7  # rows that describe the loop as it is lately
 _SLOW_POINTS, _SLOW_WINDOWS = 48, 7  # means kept of each window, and windows kept, for cycles of many hours
-_SMOOTHING = 4  # a cycle hidden in noise is looked for in means of this many samples, and of those
-_FEWEST_POINTS = 48
+_LONGEST_PERIOD = 20 * HOUR  # the day's own rhythm is no fault of a loop
+_PIECES = 4  # of a day, in which a cycle is sought whose period drifts too far to show in the whole
+_LEAST_LOGGED = 0.5  # of a day: with less, its travel is not known
+_RESTLESS = 0.05  # a setpoint that changes in this share of its samples is set by a controller, not by hand
 _LEAST_REVERSAL = 0.0025  # of the input's full scale
 _FROZEN_TIME, _FROZEN_SAMPLES = HOUR, 10  # the shortest run of one value that counts
 _UNUSUAL = 20.0  # times the length of the other runs, so that compressed or rounded data does not count
@@ -80,42 +93,50 @@ def advance(
     state = state or HealthState()
     rest, windows = _DAYS.cut(state.rest, samples)
     slow, last, setpoint, rows = state.slow, state.last, state.setpoint, []
+    sketches = []
     for end, stretch in windows:
         if end - last > _DAYS.span(stretch.step):
             slow = slow[:0]
-        values, slow = _measure(stretch, slow)
+        values, slow, text = _measure(stretch, slow)
         last, (count, mean, _) = end, spread(np.ascontiguousarray(stretch.signals[SETPOINT]))
         setpoint = abs(mean) if count else setpoint
         rows.append((end, "off" if math.isnan(values[2]) else "ok", values))
-    recent = np.vstack([state.recent, *(row[2] for row in rows[-_KEPT:])])[-_KEPT:]
-    return HealthState(rest, slow, last, recent, setpoint), daily_rows(MEASURES, rows)
+        sketches.append(text)
+    recent = np.vstack([state.recent, *(row[2][: len(MEASURES)] for row in rows[-_KEPT:])])[-_KEPT:]
+    found = replace(daily_rows((*MEASURES, *CLUES), rows), texts={"sketch": np.array(sketches, object)})
+    return HealthState(rest, slow, last, recent, setpoint), found
 
 
-def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats]:
+def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats, str]:
     signals, seconds = stretch.signals, stretch.step / SECOND
     u, y, manual, setpoint, running = (
         np.ascontiguousarray(signals[row]) for row in (INPUT, OUTPUT, MANUAL, SETPOINT, RUNNING)
     )
     count, low, high, between, in_manual = while_running(running, u, manual)
     if not count:
-        return (math.nan,) * len(MEASURES), slow[:0]
+        return (math.nan,) * len((*MEASURES, *CLUES)), slow[:0], ""
     if count < len(u) - 1 or running[0] != 1:
         u, y = (np.where(running == 1, values, np.nan) for values in (u, y))
     scale = OPEN if in_percent(low, high) else max(abs(low), abs(high))
     travel, changes, reversals = movement(u, _LEAST_REVERSAL * scale)
-    on_off, stopped = reversals > 1 and not between, 0
+    on_off, stopped, free = reversals > 1 and not between, 0, y
     if not on_off and (low <= SHUT or high >= OPEN):
         resting = at_stop(u)
-        y, stopped = np.where(resting, np.nan, y), int(np.count_nonzero(resting[1:]))
-    frozen = held(y, float(max(_FROZEN_TIME / seconds, _FROZEN_SAMPLES)), _UNUSUAL)
+        free, stopped = np.where(resting, np.nan, y), int(np.count_nonzero(resting[1:]))
+    frozen = held(free, float(max(_FROZEN_TIME / seconds, _FROZEN_SAMPLES)), _UNUSUAL)
 
-    error = y[1:] - setpoint[1:]
-    known, _, deviation = spread(error)
-    swinging, size = error if known else y[1:], max(len(error) // _SLOW_POINTS, 1)
+    known, _, deviation = spread((free - setpoint)[1:])
+    swinging = (y - setpoint if known else y)[1:]
+    spectra = spectrum(swinging)
+    size = max(len(swinging) // _SLOW_POINTS, 1)
     slow = np.concatenate([slow, means(swinging, size)])[-_SLOW_POINTS * _SLOW_WINDOWS :]
-    amplitude, period = _cycle(swinging, seconds) or _cycle(slow, size * seconds) or (0.0, math.nan)
-    a_day = DAY / seconds / changes if changes else math.nan
-    return (
+    cycle = _cycle(swinging, seconds, spectra) or _cycle(slow, size * seconds)
+    amplitude, period, *shape = cycle or (0.0, math.nan, math.nan, math.nan)
+
+    days = _DAYS.span(stretch.step) / SECOND / DAY
+    logged = np.count_nonzero(np.isfinite(running + signals[INPUT])) * seconds / DAY >= _LEAST_LOGGED * days
+    a_day = 1 / days if changes and logged else math.nan
+    values = (
         math.nan if on_off or not changes else 100 * stopped / count,
         100 * in_manual,
         100 * frozen / count,
@@ -124,13 +145,29 @@ def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats]
         travel * a_day,
         reversals * a_day,
         deviation,
-    ), slow
+        *shape,
+        *law(u, np.where(manual == 1, np.nan, free), setpoint, seconds),
+    )
+    return values, slow, _sketch(u[1:], setpoint[1:], spectra) if logged and days == 1 else ""
 
 
-def _cycle(error: Floats, seconds: float) -> tuple[float, float] | None:
-    """The amplitude of a sine wave with the same variance, and the period."""
-    while len(error) >= _FEWEST_POINTS:
-        if (period := regular_period(error)) > 0:
-            return math.sqrt(2) * spread(error)[2], period * seconds
-        error, seconds = means(error, _SMOOTHING), seconds * _SMOOTHING
-    return None
+def _cycle(error: Floats, seconds: float, whole: Spectrum | None = None) -> tuple[float, ...] | None:
+    """The amplitude, the period in seconds, the distortion and the steadiness."""
+
+    def measures(values: Floats, cycle: Cycle) -> tuple[float, ...]:
+        return cycle.amplitude, cycle.period * seconds, distortion(values, cycle), cycle.steadiness
+
+    if cycle := find_cycle(error, longest=_LONGEST_PERIOD / seconds, of=whole):
+        return measures(error, cycle)
+    if whole is None:
+        return None
+    found = [
+        measures(piece, cycle) for piece in np.array_split(error, _PIECES) if (cycle := find_cycle(piece))
+    ]
+    return (*np.median(found, axis=0)[:3].tolist(), 0.0) if 2 * len(found) >= _PIECES else None
+
+
+def _sketch(u: Floats, setpoint: Floats, error: Spectrum) -> str:
+    restless = np.count_nonzero(np.abs(np.diff(setpoint)) > 0) >= _RESTLESS * len(setpoint)
+    target = spectrum(setpoint) if restless else np.zeros_like(error)
+    return sketch(error, error + target, target, spectrum(u), len(u))

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.base.types import Floats
 from monitor.identify.days import OUTPUT, signals_of
 from monitor.identify.tracking import Samples
+from monitor.identify.valve import waveform
 from monitor.identify.valve.evidence import CLEAR, Evidence, least_error, weigh
 from monitor.identify.valve.friction import SLIPS
 from monitor.identify.valve.profile import Profile, best_delay, full_profile
@@ -33,8 +35,23 @@ class Valve:
 
 
 def examine(samples: Samples) -> Valve:
-    """Measure the valve's friction. The result does not depend on the time scale."""
-    fits, reasons = _regressions(samples)
+    """Measure the valve's friction: by the fit, or else by the waveform. The time scale does not matter."""
+    signals = signals_of(samples)
+    factor = working_factor(samples.output[np.isfinite(signals[OUTPUT])])
+    parts = np.array_split(signals, max(round(len(samples) / factor / _WINDOW), 1), axis=1)
+    parts = parts[:: -(-len(parts) // _MOST_WINDOWS)]
+    found = _fitted(parts)
+    if found.status in ("ok", "compressed"):
+        return found
+    strokes = [size for part in parts if (size := waveform.stroke(part))]
+    if 2 * len(strokes) < len(parts):
+        return found
+    size = float(np.median(strokes))
+    return Valve("ok", True, size, waveform.ERROR * size)
+
+
+def _fitted(parts: list[Floats]) -> Valve:
+    fits, reasons = _regressions(parts)
     if not fits:
         return Valve(max(reasons, key=reasons.count))
     delays = [best_delay(fit) for fit in fits]
@@ -59,12 +76,9 @@ def examine(samples: Samples) -> Valve:
     return Valve(status, False, size, stated) if cleared else Valve("uncertain")
 
 
-def _regressions(samples: Samples) -> tuple[list[Regression], list[str]]:
-    signals = signals_of(samples)
-    factor = working_factor(samples.output[np.isfinite(signals[OUTPUT])])
-    parts = np.array_split(signals, max(round(len(samples) / factor / _WINDOW), 1), axis=1)
+def _regressions(parts: list[Floats]) -> tuple[list[Regression], list[str]]:
     fits, reasons = [], []
-    for part in parts[:: -(-len(parts) // _MOST_WINDOWS)]:
+    for part in parts:
         window = prepare(part, int(_LEAD_IN * part.shape[1]))
         fit = window if isinstance(window, str) else regression(window) or "frozen"
         if isinstance(fit, str):

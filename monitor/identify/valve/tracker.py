@@ -16,16 +16,17 @@ import numpy as np
 from monitor.base.units import SECOND
 from monitor.identify.days import INPUT, Days, Stretch, daily_rows
 from monitor.identify.tracking import Estimates, Samples
+from monitor.identify.valve import waveform
 from monitor.identify.valve.evidence import Evidence, least_error, noted, weigh
 from monitor.identify.valve.excerpt import Excerpt, excerpt
 from monitor.identify.valve.profile import NEARBY, Profile, best_delay, profile
 from monitor.identify.valve.regression import Regression, position, regression
-from monitor.identify.valve.verdict import is_slight, judge
+from monitor.identify.valve.verdict import is_notable, is_slight, judge
 from monitor.identify.valve.window import prepare
-from monitor.signals.actuator import beyond_percent
+from monitor.signals.actuator import beyond_percent, in_percent
 
 STATE_VERSION = 3
-NUMBERS = ("stiction", "stiction_se", "lag", "clock")
+NUMBERS = ("stiction", "stiction_se", "sticky", "lag", "clock")
 
 MEMORY = 4.0  # windows
 _EVIDENCE_MEMORY = 14.0
@@ -67,7 +68,7 @@ class ValveState:
     clock: float = 0.0
     delay: float = 0.0  # s
     established: bool = False  # by the last fit
-    proven: bool = False  # and when the last `ok` estimate was made
+    proven: bool = False  # when the last `ok` estimate was made: by the fit, or by the waveform
     resting: bool = False
     status: str = "gap"  # of the last row: `ok`, or a key of `verdict.REASONS`
     size: float = math.nan  # the last estimate that was `ok`
@@ -86,6 +87,16 @@ class ValveState:
     def current(self) -> bool:
         """Whether `size` still describes the valve."""
         return math.isfinite(self.size) and self.stale <= _STALE
+
+    @property
+    def by_waveform(self) -> bool:
+        """Whether the last row rests on the waveform alone."""
+        return self.status == "ok" and self.proven and not self.established
+
+    def sticky(self, percent: bool) -> bool | None:
+        """The verdict of the last estimate. `percent`: the input is in per cent of travel."""
+        swing = self.evidence.swing / self.evidence.windows if self.evidence.windows else 0.0
+        return (self.proven or None) if is_notable(self.size, swing, percent) else False
 
 
 STATE_TYPE = ValveState
@@ -113,14 +124,29 @@ def advance(
         state = replace(state, low=low, high=high)
         if not known and beyond_percent(low, high):
             continue
-        state = _take(state, stretch, end)
+        state = _take(replace(state, status="uncertain") if state.by_waveform else state, stretch, end)
+        state = _with_waveform(state, stretch)
         state = replace(state, stale=0 if state.status == "ok" else state.stale + 1)
         lag = state.lag + (end - state.last) / SECOND
-        found = (state.size, state.error, lag) if state.status == "ok" else (math.nan,) * 3
+        lag = _DAYS.span(stretch.step) / SECOND / 2 if state.by_waveform else lag
+        sticky = math.nan if (verdict := state.sticky(in_percent(low, high))) is None else float(verdict)
+        found = (state.size, state.error, sticky, lag) if state.status == "ok" else (math.nan,) * 4
         rows.append((end, state.status, (*found, state.clock)))
         if trail is not None:
             trail.append(state)
     return replace(state, rest=rest), daily_rows(NUMBERS, rows)
+
+
+def _with_waveform(state: ValveState, stretch: Stretch) -> ValveState:
+    """The state with the window's waveform for its estimate, if that shows friction and the fit does not."""
+    if (state.established and state.status == "ok") or state.status == "compressed":
+        return state
+    if (size := waveform.stroke(stretch.signals[:, _DAYS.before(stretch.step) :])) is None:
+        return state
+    if state.size < size / 2:  # what the fit remembers is of a valve that has changed since
+        state = ValveState(clock=state.clock, low=state.low, high=state.high)
+    state = replace(state, status="ok", established=False, proven=True, resting=False, excerpt=None)
+    return replace(state, size=size, error=waveform.ERROR * size, clock=state.clock + 1)
 
 
 def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:

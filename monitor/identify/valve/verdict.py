@@ -22,7 +22,7 @@ REASONS = {
 """Words that finish the sentence "The data cannot tell, because ..."."""
 
 _PRECISE = 0.2  # the largest standard error, as a share of the estimate
-_NOTABLE_SHARE, _NOTABLE_PERCENT = 0.15, 1.0  # a band matters from this share of the swing, or of travel
+_NOTABLE_SHARE, NOTABLE_PERCENT = 0.15, 1.0  # a band matters from this share of the swing, or of travel
 _SLIGHT = 0.15  # a band that is surely under this share of the input's swing needs no further proof
 
 
@@ -33,7 +33,7 @@ def is_slight(size: float, error: float, swing: float) -> bool:
 
 def is_notable(size: float, swing: float, percent: bool) -> bool:
     """Whether a band is wide enough to matter. `percent`: the input is in per cent of travel."""
-    return size >= _NOTABLE_SHARE * swing or (percent and size >= _NOTABLE_PERCENT)
+    return size >= _NOTABLE_SHARE * swing or (percent and size >= NOTABLE_PERCENT)
 
 
 def judge(size: float, error: float, evidence: Evidence) -> tuple[str, bool]:

@@ -44,6 +44,26 @@ def test_travel_and_reversals_of_a_sine_wave_and_jitter_is_no_reversal():
     assert day(replace(loop(), inputs=(wave + jitter)[None]))["reversals"] == pytest.approx(24, rel=0.002)
 
 
+def test_the_travel_is_what_was_logged_and_is_not_known_of_a_few_minutes():
+    samples = replace(loop(2), inputs=40 + 5 * np.sin(2 * np.pi * np.arange(2880) / 20)[None])
+    running = np.arange(2880) % 1440 <= 240
+    assert day(replace(samples, running=running))["travel"] == pytest.approx(12 * 20, rel=0.01)
+    samples.output[np.arange(2880) % 1440 < 1420] = np.nan
+    assert np.isnan([day(samples)["travel"], day(samples)["reversals"]]).all()
+
+
+def test_a_cycle_whose_period_drifts_through_the_day_is_found_and_the_days_own_rhythm_is_none():
+    samples = loop(14)
+    drifting = np.sin(np.cumsum(2 * np.pi / np.geomspace(8, 40, 1440)))
+    assert day(replace(loop(), output=loop().output + drifting))["cycle_period"] == pytest.approx(
+        1100, rel=0.2
+    )
+    daily = 5 * np.sin(2 * np.pi * np.arange(len(samples)) / 1440)
+    assert not tracker.advance(None, replace(samples, output=samples.output + daily))[1][
+        "cycle_amplitude"
+    ].any()
+
+
 def test_the_spread_is_the_standard_deviation_of_the_error():
     samples = loop()
     assert day(samples)["error_spread"] == pytest.approx(samples.output.std())

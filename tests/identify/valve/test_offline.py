@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.identify.health.counts import regular_period
 from monitor.identify.valve.friction import SLIPS, explained, stem
 from monitor.identify.valve.offline import examine
+from monitor.signals.cycles import find_cycle
 from tests.identify.valve.loops import FLOW, HEATER, LEVEL, Choudhury, He, Kano, Karnopp, Process, simulate
 
 PROCESSES = pytest.mark.parametrize("process", [FLOW, HEATER, LEVEL], ids=["flow", "heater", "level"])
@@ -78,7 +78,7 @@ def test_a_cycle_from_outside_is_not_stiction(process, cause):
 )
 def test_a_cycle_from_the_tuning_is_not_stiction(process):
     samples = simulate(process, curve=lambda x: 5 * np.tanh(x / 5), seed=16)
-    assert regular_period(samples.inputs[0, -800:]) > 0
+    assert find_cycle(samples.inputs[0, -1500:])
     assert examine(samples).sticky is not True
 
 
