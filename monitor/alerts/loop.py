@@ -26,6 +26,7 @@ class Loop:
     stiction_se: float | None = None
     percent: bool = False  # the input is in per cent of travel
     obstacle: str = ""  # why there is no stiction, in words that follow "because"
+    stale: bool = False  # the last day gave no estimate, so these are of an earlier one
     health: Mapping[str, float] = field(default_factory=dict)  # the means of the last week
 
     @staticmethod
@@ -47,9 +48,12 @@ def valve_words(loop: Loop) -> str:
     """The verdict on the valve, to follow "Valve: "."""
     if loop.stiction is None or loop.stiction_se is None:
         return f"the data cannot tell whether it sticks, because {loop.obstacle}"
+    size, most = loop.amount(loop.stiction), loop.amount(loop.stiction + 2 * loop.stiction_se)
+    if loop.stale:
+        lost = size if loop.sticky else f"at most {most}"
+        return f"the data no longer shows it; when last measured, it lost {lost} at a reversal"
     if loop.sticky:
-        return f"it sticks, and loses {loop.amount(loop.stiction)} at each reversal"
-    most = loop.amount(loop.stiction + 2 * loop.stiction_se)
+        return f"it sticks, and loses {size} at each reversal"
     return f"it {'moves freely, and ' if loop.sticky is False else ''}loses at most {most} at a reversal"
 
 
@@ -80,12 +84,15 @@ def troubles(loop: Loop) -> list[tuple[float, str]]:
         if health.get(name, 0.0) >= _LEAST_SHARE:
             found.append((health[name], f"{words} {health[name]:.0f}% of the time"))
     if loop.cycling:
-        found.append((health["cycling"], f"{cycle_words(loop)} on {health['cycling']:.0f}% of days"))
-    if loop.sticky and loop.stiction is not None:
+        # A cycle that is lost in the loop's other movement weighs less.
+        share = min(health["cycle_amplitude"] / (health.get("error_spread") or 1e-300), 1.0)
+        words = f"{cycle_words(loop)} on {health['cycling']:.0f}% of days"
+        found.append((health["cycling"] * share, words))
+    if loop.sticky and not loop.stale and loop.stiction is not None:
         weight = loop.stiction / STICTION_LIMIT if loop.percent else 0.5
         found.append((100 * min(weight, 1.0), f"valve sticks by {loop.amount(loop.stiction)}"))
     if loop.percent and (travel := health.get("travel", 0.0)) >= _BUSY:
-        found.append((100 * min(travel / _BUSIEST, 1.0), f"valve travels {travel:,.0f}% a day"))
+        found.append((100 * min(travel / _BUSIEST, 1.0), f"input travels {travel:,.0f}% a day"))
     if (spread := health.get("relative_error", 0.0)) >= _WIDE:
         found.append((100 * min(spread / _WIDEST, 1.0), f"control error {spread:.0f}% of the setpoint"))
     return sorted(found, reverse=True)

@@ -16,9 +16,9 @@ Row = dict[str, Any]
 def gather(store: Store, names: Sequence[str]) -> dict[str, list[Row]]:
     """`loops`: each one's valve and health, the worst first. `causes`: one for each open fault."""
     from monitor.alerts.loop import Loop, score, trouble_words
-    from monitor.store import queries
+    from monitor.store import incidents, queries
 
-    loops, causes = [], []
+    loops, wanted = [], set(names)
     for name in names:
         try:
             summary = queries.summary(store, name)
@@ -29,21 +29,27 @@ def gather(store: Store, names: Sequence[str]) -> dict[str, list[Row]]:
             valve = {"sticky": loop.sticky, "stiction": loop.stiction}
             loops.append({"asset": name, "score": score(loop), "troubles": trouble_words(loop), **valve})
             loops[-1] |= loop.health
-            found = summary.details.get("causes", {})
-            causes += [{"asset": name, "quantity": quantity, **cause} for quantity, cause in found.items()]
+    causes = [
+        {
+            "asset": member.asset,
+            "quantity": member.alert.quantity,
+            "parts": [cause.part] if cause.part else [],
+            "verdict": cause.reason,
+            "cause": " ".join((cause.reason, *cause.evidence)),
+            "check": " ".join(cause.actions),
+        }
+        for incident in incidents.ranked(store)
+        for member in incident.open_members
+        if member.asset in wanted and member.alert.kind != "data" and (cause := incident.cause).reason
+    ]
     return {"loops": sorted(loops, key=lambda row: -row["score"]), "causes": causes}
 
 
 def show(found: dict[str, list[Row]], in_detail: bool) -> None:
-    """Print the causes, with their evidence if `in_detail`, and then the worst loops."""
+    """Print the worst loops, or the one loop if `in_detail`."""
     from monitor.alerts.loop import WORST
     from monitor.report import words
 
-    if found["causes"]:
-        say()
-    for row in found["causes"]:
-        text = f"{row['cause']} {row['check']}" if in_detail else row["verdict"]
-        say(f"{row['asset']}, {words.quantity_name(row['quantity'])}: {text}")
     if worst := [row for row in found["loops"] if row["score"]][:WORST]:
         say()
         cells = ([row["asset"], str(row["score"]), row["troubles"]] for row in worst)

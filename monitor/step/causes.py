@@ -1,4 +1,4 @@
-"""The diagnosis of each fault, from all that the asset's trackers know."""
+"""What an asset with a fault hands to the site's diagnosis, besides its daily rows."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.alerts.alert import Alert
-from monitor.alerts.diagnosis import Changes, diagnose
-from monitor.alerts.loop import Loop
 from monitor.forecast import points as pt
 from monitor.forecast.history import COLUMN
 from monitor.step.outcome import Summary
@@ -21,21 +19,15 @@ _CLEAR = 3.0  # standard errors
 
 
 def explained(state: AssetState, summary: Summary, still_open: Sequence[Alert]) -> Summary:
-    """The summary with the cause of each open fault. A batch asset has no loop to judge."""
-    faults = [alert.quantity for alert in still_open if alert.kind in ("predicted", "exceeded")]
-    if not faults or "valve" not in state.trackers:
+    """The summary with what has changed since the baseline, if there is a fault to explain."""
+    if all(alert.kind == "data" for alert in still_open):
         return summary
-    loop, changes = Loop.of(summary.details), _changes(state)
-    found = {quantity: diagnose(quantity, loop, changes) for quantity in faults}
-    causes = {
-        q: {"parts": list(d.parts), "verdict": d.verdict, "cause": d.cause, "check": d.check}
-        for q, d in found.items()
-    }
-    return replace(summary, details={**summary.details, "causes": causes})
+    return replace(summary, details={**summary.details, "changes": _changes(state)})
 
 
-def _changes(state: AssetState) -> Changes:
-    changes: dict[str, float | None] = {}
+def _changes(state: AssetState) -> dict[str, float]:
+    """By quantity, the relative change since the baseline, or 0 if it surely has none."""
+    found = {}
     for kept in state.trackers.values():
         if not kept.history or not (phase := kept.history["phases"].get("")):
             continue
@@ -46,7 +38,7 @@ def _changes(state: AssetState) -> Changes:
                 change = pt.middle(rows[:, 0]) / baseline - 1
                 error = pt.middle(np.nan_to_num(rows[:, 1])) / abs(baseline)
                 if abs(change) > max(_CHANGED, _CLEAR * error):
-                    changes[name] = change
+                    found[name] = change
                 elif max(abs(change), error) < _STEADY:
-                    changes[name] = 0.0
-    return changes
+                    found[name] = 0.0
+    return found

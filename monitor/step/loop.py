@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from monitor.alerts.loop import Loop, valve_words
 from monitor.base.plain import to_plain
 from monitor.config.asset import Asset
-from monitor.identify.valve.verdict import REASONS, is_notable
+from monitor.identify.valve.verdict import REASONS
 from monitor.signals.actuator import OPEN, SHUT, in_percent
 
 if TYPE_CHECKING:
@@ -46,12 +46,11 @@ def has_valve(asset: Asset, state: ValveState) -> bool:
 
 def valve_facts(asset: Asset, state: ValveState) -> tuple[str, dict[str, object]]:
     """A line on the valve, and its part of the summary's details."""
-    percent, evidence = in_travel(asset, state), state.evidence
+    percent = in_travel(asset, state)
     if not state.current:
         loop = Loop(percent=percent, obstacle=REASONS.get(state.status, REASONS["uncertain"]))
     else:
-        notable = is_notable(state.size, evidence.swing / evidence.windows, percent)
-        loop = Loop((state.proven or None) if notable else False, state.size, state.error, percent)
+        loop = Loop(state.sticky(percent), state.size, state.error, percent, stale=state.stale > 0)
     facts = {name: value for name, value in vars(loop).items() if name != "health"}
     shown = to_plain(state.excerpt) if loop.sticky else None
     return valve_words(loop), {"valve": facts, "reversals": shown}

@@ -35,8 +35,9 @@ def add_days(
             **{
                 name: np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
                 for name, values in rows.numbers.items()
-                if name in tables.DAY_NUMBERS
+                if name in tables.DAY_NUMBERS or name in tables.CLUES
             },
+            "sketch": [text or None for text in rows.text("sketch")],
         }
         insert_columns(connection, tables.days, len(rows), columns)
 

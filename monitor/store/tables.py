@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from monitor.store.columns import Blob, Moment, Number, Prose
 
-SCHEMA_VERSION = "0007"  # the newest migration
+SCHEMA_VERSION = "0008"  # the newest migration
 PREFIX = "monitor_"
 VERSION_TABLE = "monitor_version"
 VIEWS = (
@@ -84,6 +84,13 @@ LOOP = (
 )
 """The numbers of `loop_history`."""
 DAY_NUMBERS = (*LOOP, "residual_as_measured", "lag", "clock", "effort_seasonal", "residual_seasonal")
+CLUES = (
+    "cycle_distortion",
+    "cycle_steadiness",
+    *(f"{term}_{end}" for term in ("proportional", "integral") for end in ("least", "most")),
+    "sticky",
+)
+"""What only the diagnosis reads, along with the `sketch`."""
 
 metadata = MetaData()
 
@@ -158,7 +165,8 @@ days = Table(
     Column("tracker", String(32), nullable=False),
     Column("baseline_number", Integer, nullable=False),
     Column("status", String(32), nullable=False),
-    *_some(Number, *DAY_NUMBERS),
+    *_some(Number, *DAY_NUMBERS, *CLUES),
+    Column("sketch", Prose),
     PrimaryKeyConstraint("asset_id", "generation", "time", "tracker"),
     sqlite_with_rowid=False,
 )

@@ -1,44 +1,79 @@
+import numpy as np
 import pytest
 
-from monitor.alerts.diagnosis import diagnose
-from monitor.alerts.loop import Loop, score, troubles
+from monitor.alerts.diagnosis import Case, of_asset
+from monitor.alerts.loop import Loop, score, troubles, valve_words
+from monitor.alerts.record import Record, Rows
 
-FREE, STICKY = Loop(False, 0.1, 0.05, True), Loop(True, 2.4, 0.1, True)
-UNKNOWN = Loop(obstacle="the input does not move")
+FREE = Loop(False, 0.1, 0.05, True)
+SINCE, NIGHT = 20_090, 20_100
+
+
+def valve(sticky, size, day=NIGHT, lag=0.0):
+    numbers = {"sticky": sticky, "stiction": size, "stiction_se": 0.1, "lag": lag}
+    return Rows(np.array([day]), {name: np.array([value], float) for name, value in numbers.items()}, ["ok"])
+
+
+VALVES = {
+    "free": {"valve": valve(0, 0.1)},
+    "sticky": {"valve": valve(1, 2.4)},
+    "unknown": {"valve": Rows(np.array([NIGHT]), {}, ["quiet"])},
+    "flow": {"flow": True},
+    "pump": {"flow": True, "has_valve": False, "controlled": False},
+    "bearing": {"has_input": False, "has_valve": False, "controlled": False},
+}
+
+
+def diagnose(quantity, keys, changes, day=NIGHT):
+    keys = {"controlled": True, "has_valve": True, "percent": True, **keys}
+    record = Record("X", changes=changes, changes_day=day, **keys)
+    return of_asset(Case(record, SINCE, NIGHT, faults={quantity: "max"}), quantity, "max")
 
 
 @pytest.mark.parametrize(
-    ("quantity", "loop", "changes", "parts"),
+    ("quantity", "kind", "changes", "parts"),
     [
-        ("stiction", STICKY, {"gain": 0.0, "effort": 0.0}, ("valve",)),
-        ("stiction", STICKY, {"effort": 0.3}, ("valve", "process")),
-        ("gain", FREE, {"gain": -0.3, "effort": 0.4}, ("process",)),
-        ("gain", STICKY, {"gain": -0.3, "effort": 0.4}, ("process", "valve")),
-        ("gain", FREE, {"gain": -0.3, "effort": 0.0}, ("valve", "sensor", "process")),
-        ("time_constant", FREE, {"time_constant": 0.5, "effort": 0.2}, ("process",)),
-        ("time_constant", FREE, {"time_constant": 0.5, "gain": 0.0}, ("process", "sensor")),
-        ("time_constant", STICKY, {"gain": -0.2, "effort": 0.0}, ("valve", "process")),
-        ("residual", UNKNOWN, {}, ("process", "sensor")),
-        ("fit", UNKNOWN, {}, ("process", "sensor", "valve")),
-        ("fit", Loop(), {}, ("process", "sensor")),  # it has no valve
-        ("frozen", UNKNOWN, {}, ("sensor",)),
-        ("cycle_amplitude", STICKY, {}, ("valve",)),
-        ("cycle_amplitude", FREE, {"gain": 0.0}, ("tuning", "process")),
-        ("cycle_amplitude", UNKNOWN, {"gain": 0.4}, ("process", "tuning", "valve")),
-        ("phase_margin", FREE, {"gain": 0.4, "effort": -0.2}, ("tuning", "process")),
+        ("stiction", "sticky", {"gain": 0.0, "effort": 0.0}, ("valve",)),
+        ("stiction", "sticky", {"effort": 0.3}, ("valve", "process")),
+        ("gain", "free", {"effort": 0.4}, ("process",)),
+        ("gain", "sticky", {"effort": 0.4}, ("process", "valve")),
+        ("gain", "free", {"effort": 0.0}, ("valve", "sensor", "process")),
+        ("time_constant", "free", {"effort": 0.2}, ("process",)),
+        ("time_constant", "free", {"gain": 0.0}, ("process", "sensor")),
+        ("time_constant", "sticky", {"gain": -0.2, "effort": 0.0}, ("valve", "process")),
+        ("effort", "unknown", {}, ("process", "sensor")),
+        ("effort", "flow", {}, ("valve", "process")),
+        ("effort", "pump", {}, ("process", "sensor")),
+        ("residual", "bearing", {}, ("process", "sensor")),
+        ("fit", "unknown", {}, ("process", "sensor", "valve")),
+        ("fit", "pump", {}, ("process", "sensor")),
+        ("frozen", "unknown", {}, ("sensor",)),
+        ("travel", "sticky", {}, ("valve",)),
+        ("travel", "free", {"gain": 0.4}, ("process", "tuning")),
+        ("travel", "pump", {}, ("process",)),
+        ("phase_margin", "free", {"gain": 0.4, "effort": -0.2}, ("tuning", "process")),
     ],
 )
-def test_the_part_follows_from_what_else_has_changed(quantity, loop, changes, parts):
-    found = diagnose(quantity, loop, changes)
-    assert found.parts == parts
-    assert ("mixed" in found.verdict) == (len(parts) > 1)
+def test_the_part_follows_from_what_else_is_known(quantity, kind, changes, parts):
+    found = diagnose(quantity, VALVES[kind], changes)
+    assert (found.source, found.parts) == ("X", parts)
+    assert ("valve" in found.check) == ("valve" in parts)
 
 
-def test_the_evidence_gives_the_figures_and_what_is_not_known():
-    cause = diagnose("gain", UNKNOWN, {"gain": -0.3, "effort": 0.42, "time_constant": 0.0}).cause
-    assert "the effort is up 42%" in cause
-    assert "the time constant has not changed" in cause
-    assert "cannot tell whether it sticks, because the input does not move" in cause
+def test_the_evidence_gives_the_figures_that_no_alert_gives_and_what_is_not_known():
+    changes = {"gain": -0.3, "effort": 0.42, "time_constant": 0.0}
+    cause = diagnose("gain", VALVES["unknown"], changes).cause
+    assert "Since the baseline, the effort is up 42%; the time constant has not changed." in cause
+    assert "cannot be measured, because the input does not move" in cause
+    assert "42%" not in diagnose("gain", VALVES["unknown"], changes, day=NIGHT + 30).cause
+
+
+def test_an_old_estimate_of_stiction_is_dated_and_one_from_before_the_fault_clears_no_valve():
+    assert "That was on 2025-01-06." in diagnose("travel", {"valve": valve(1, 2.4, NIGHT - 5)}, {}).cause
+    assert "valve" in diagnose("travel", {"valve": valve(0, 0.1, lag=20 * 86400)}, {}).parts
+    stale = Loop(True, 2.4, 0.1, True, stale=True)
+    assert "when last measured, it lost 2.4%" in valve_words(stale)
+    assert score(stale) == 0
 
 
 def test_a_loops_score_adds_its_troubles_and_leaves_out_trifles():

@@ -78,7 +78,7 @@ def test_a_first_scan_ranks_the_loops_names_the_causes_and_mails_only_what_has_a
         for day in (11, 12):
             assert monitor("scan", "--until", f"2025-01-{day} 12:00").returncode == 0
         mail = " ".join(" ".join(sent.text for sent in server.mails).split())
-    assert "The change is in the valve." in mail
+    assert "The valve of sticky sticks." in mail
     assert "Stroke the valve" in mail
 
     status = json.loads(monitor("status", "--json").stdout)
