@@ -2,12 +2,13 @@
 
 Two alerts that are open on the same night belong together if they share a piece of evidence. Incidents are
 the connected sets of such alerts, so they grow and merge but never split. Alerts about the data are kept
-apart from those about the plant: otherwise one outage would join every fault of the site.
+apart from those about the plant, and what sisters share from what one of them has alone: otherwise one outage
+or one hot summer would join every fault of the site.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -20,7 +21,8 @@ from monitor.alerts.incidents import Incident, Member, by_urgency
 from monitor.alerts.site import Fault, Site
 from monitor.base.units import format_names
 
-_ONE_OUTAGE = timedelta(days=3)  # assets wait for their data for different times, and scans are daily
+_SAME_MOMENT = timedelta(hours=1)  # between the last values of tags that one link carried
+_ONE_OUTAGE = timedelta(days=3)  # the same where a whole source is down, whose tags may be logged seldom
 _MOST_NAMED = 4
 
 
@@ -107,7 +109,7 @@ def _groups(
     edges = [(m.id, key) for m in present for key in _evidence(m, places.get(m.asset))]
     edges += [(m.id, ("incident", numbers[m.id])) for m in present if m.id in numbers]
     edges += _outages(present, places)
-    faults = [member for member in present if member.alert.kind != "data"]
+    faults = [m for m in present if m.alert.kind != "data" and m.alert.shared != "sisters"]
     if len({numbers.get(member.id, member.asset) for member in faults}) > 1:
         one_of = {member.asset: member.id for member in faults}
         for link in site.links(_faults(faults), night):
@@ -126,7 +128,8 @@ def _evidence(member: Member, place: Place | None) -> Iterator[Hashable]:
     alert = member.alert
     machine = ("equipment", member.equipment) if member.equipment else ("asset", member.asset)
     if alert.kind != "data":
-        yield "plant", machine
+        yield "plant", machine, alert.shared
+        yield "quantity", member.asset, alert.quantity, alert.phase
         if alert.shared == "sisters" and place and place.sisters:
             yield "sisters", place.sisters, alert.quantity, alert.side
     elif member.broken_tag and place:
@@ -137,10 +140,14 @@ def _evidence(member: Member, place: Place | None) -> Iterator[Hashable]:
 
 def _outages(present: Sequence[Member], places: Mapping[str, Place]) -> Iterator[tuple[int, int]]:
     """Pairs of alerts whose source fell silent at about the same time."""
-    silent = [m for m in present if m.alert.shared == "source" and m.asset in places]
-    for one, other in pairwise(sorted(silent, key=lambda m: (places[m.asset].source, m.began))):
-        if places[one.asset].source == places[other.asset].source and other.began - one.began <= _ONE_OUTAGE:
-            yield one.id, other.id
+    silent = defaultdict(list)
+    for member in sorted(present, key=lambda member: member.began):
+        if member.alert.shared == "source" and member.asset in places:
+            silent[places[member.asset].source].append(member)
+    sizes = Counter(place.source for place in places.values()) if silent else {}
+    for source, own in silent.items():
+        within = _ONE_OUTAGE if 2 * len(own) > sizes[source] else _SAME_MOMENT
+        yield from ((one.id, other.id) for one, other in pairwise(own) if other.began - one.began <= within)
 
 
 def _faults(members: Iterable[Member]) -> list[Fault]:
@@ -195,6 +202,8 @@ def _plant_cause(members: Sequence[Member], site: Site, night: datetime) -> Caus
             ("None of them stands out from the others.",),
             ("Look at what they share, such as their cooling, feed or duty, before any one of them.",),
         )
+    # What got better, or moved with its sisters, does not explain what else is wrong.
+    members = [m for m in members if not m.for_the_better and m.alert.shared != "sisters"] or members
     found = site.explain(_faults(members), night)
     if found.source is None and one_machine and len(names) > 1:
         first = members[0].asset

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from monitor.alerts import wording
 from monitor.alerts.alert import Alert, Cause
 from monitor.forecast.records import Outlook, is_expectation
 
@@ -50,6 +51,16 @@ class Member:
         return tag if kind == "tag" else None
 
     @property
+    def for_the_better(self) -> bool:
+        """Whether its quantity has moved in the way that a repair would move it."""
+        return self.outlook is not None and wording.is_better(self.outlook)
+
+    @property
+    def harmless(self) -> bool:
+        """Whether it has changed for the better, and meets only a limit that nobody set."""
+        return self.outlook is not None and self.outlook.optional and self.for_the_better
+
+    @property
     def shelved(self) -> bool:
         """Whether someone has silenced it for now, or for good as a false alarm."""
         until = self.alert.shelved_until
@@ -63,6 +74,11 @@ class Member:
         return (self.outlook and self.outlook.crossing_earliest) or self.alert.crossing
 
     @property
+    def crossing(self) -> datetime | None:
+        """The likeliest date of a prediction."""
+        return self.due and ((self.outlook and self.outlook.crossing) or self.alert.crossing)
+
+    @property
     def expected(self) -> bool:
         """Whether its date rests only on earlier cycles of wear, and on no trend."""
         return self.due is not None and self.outlook is not None and is_expectation(self.outlook)
@@ -71,21 +87,20 @@ class Member:
     def pressing(self) -> bool:
         """Whether it is past its limit, or a trend may take it there within the week."""
         imminent = self.due is not None and self.due - self.as_of <= IMMINENT and not self.expected
-        return self.alert.kind == "exceeded" or imminent
+        return (self.alert.kind == "exceeded" or imminent) and not self.harmless
 
     @property
     def grade(self) -> tuple[int, int, int]:
         """Its band, which high criticality raises by one and low lowers; then criticality and kind."""
         weight, kind = _CRITICALITY[self.criticality], self.alert.kind
-        band = _NOW if self.pressing else _UNSEEN if kind == "data" else _SOON
+        band = _NOW if self.pressing else _UNSEEN if kind == "data" or self.harmless else _SOON
         place = _KINDS.index(kind) if kind in _KINDS else len(_KINDS)
         return _EXPECTED if self.expected else band + weight, weight, place
 
     @property
     def urgency(self) -> tuple[float, ...]:
         """A sort key, the most urgent first: by grade, and then by date."""
-        dates = (self.due, self.due and ((self.outlook and self.outlook.crossing) or self.alert.crossing))
-        times = (date.timestamp() if date else math.inf for date in dates)
+        times = (date.timestamp() if date else math.inf for date in (self.due, self.crossing))
         return not self.is_open, self.shelved, *self.grade, *times
 
 
@@ -144,7 +159,7 @@ class Incident:
     @property
     def due(self) -> datetime | None:
         """The soonest day by which one of its predictions must be acted on."""
-        return min(filter(None, (member.due for member in self.members)), default=None)
+        return min(filter(None, (member.due for member in self.members if not member.harmless)), default=None)
 
     @property
     def new(self) -> bool:

@@ -89,17 +89,17 @@ class Record:
 
 def routes_of(asset: str, source: str | None, audiences: Mapping[str, Audience]) -> tuple[Route, ...]:
     """An alert goes to those who hear of its asset, and to those who hear of its incident's source."""
-    own = (audiences[name].routes for name in (asset, source) if name in audiences)
+    own = (audiences[name].routes for name in (asset, source or asset) if name in audiences)
     return tuple(dict.fromkeys(route for routes in own for route in routes))
 
 
 def news(incident: Incident, audiences: Mapping[str, Audience], record: Record, now: datetime) -> list[Item]:
     """All that is owed about an incident. It goes together, or is held together."""
     members = [member for member in incident.members if member.asset in audiences and member.as_of <= now]
-    known = [m for m in members if _in_hand(m, now) and not record.is_known(m)]
+    known = {m.id: m for m in members if _in_hand(m, now) and not record.is_known(m)}
     listeners: dict[Route, list[Member]] = defaultdict(list)
     for member in members:
-        for route in () if member in known else routes_of(member.asset, incident.cause.source, audiences):
+        for route in () if member.id in known else routes_of(member.asset, incident.cause.source, audiences):
             listeners[route].append(member)
     owed: dict[tuple[int, Event], list[Route]] = defaultdict(list)
     pressing = False
@@ -110,7 +110,7 @@ def news(incident: Incident, audiences: Mapping[str, Audience], record: Record, 
             pressing = pressing or not listener.can_wait(member, event)
     by_id = {member.id: member for member in members}
     items = [Item(by_id[key], event, tuple(routes), not pressing) for (key, event), routes in owed.items()]
-    return items + [Item(member, "covered", ()) for member in known]
+    return items + [Item(member, "covered", ()) for member in known.values()]
 
 
 def notes(
@@ -184,7 +184,16 @@ class _Listener:
             return False
         if event == "resolved":
             return True
-        return event == "raised" and not member.pressing and self._known[0].grade <= member.grade
+        if event != "raised" or member.pressing or self._now - member.alert.raised_at >= QUIET:
+            return False
+        return any(self._covers(known, member) for known in self._known)
+
+    def _covers(self, known: Member, member: Member) -> bool:
+        """Whether an alert that was told is as grave as a new one, and called for work about as soon."""
+        if known.grade > member.grade or known.for_the_better or _silenced(known, self._now):
+            return False
+        told, date = self._heard[known.id][-1].crossing, member.crossing
+        return not (told and date and self._far_sooner(member, date, told))
 
     def _event(self, member: Member) -> Event | None:
         alert, heard = member.alert, self._heard[member.id]
@@ -213,13 +222,16 @@ class _Listener:
         return bool(self._heard[before.id]) or self._follows_news(before)
 
     def _much_closer(self, member: Member, last: Told) -> bool:
-        """The date last told is now after the whole interval, and a third of the time left has gone."""
+        """The date last told is now after the whole interval, and far from the likeliest date."""
         outlook, told = member.outlook, last.crossing
         if not (member.due and told and outlook and outlook.crossing and outlook.crossing_latest):
             return False
+        return outlook.crossing_latest < told and self._far_sooner(member, outlook.crossing, told)
+
+    def _far_sooner(self, member: Member, date: datetime, told: datetime) -> bool:
+        """Whether a date takes some days, and a third of the time left, off the one that was told."""
         horizon = self._audiences[member.asset].horizon
-        least = max(timedelta(seconds=horizon * _MUCH_CLOSER), (told - self._now) / 3)
-        return outlook.crossing_latest < told and told - outlook.crossing >= least
+        return told - date >= max(timedelta(seconds=horizon * _MUCH_CLOSER), (told - self._now) / 3)
 
     def _reminder_due(self, member: Member, last: Told) -> bool:
         """An incident's alerts remind together: any message about it starts the wait again."""

@@ -93,4 +93,5 @@ class Settings(Table):
             return ()
         asset = self.assets.get(name)
         area = self.areas.get(asset.area) if asset and asset.area else None
-        return next(to for to in (asset and asset.to, area and area.to, self.email.to) if to is not None)
+        lists = (asset.to if asset else None, area.to if area else None)
+        return next((to for to in lists if to is not None), self.email.to)

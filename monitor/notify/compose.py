@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 MOST_PICTURES = 6
 MOST_STORIES = 12  # the rest get a line each
 MOST_LINES = 10  # of an incident's other alerts, and of the incidents that have no news
+MOST_LOOPS = 5
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -53,8 +54,13 @@ class _Item:
     picture: str | None = None  # its Content-ID
 
 
-def compose(news: News, settings: Settings, ranked: Sequence[Incident] = ()) -> EmailMessage:
-    """The subject and bodies of one mail. `ranked` is the site's list of open incidents."""
+def compose(
+    news: News,
+    settings: Settings,
+    ranked: Sequence[Incident] = (),
+    loops: Sequence[tuple[str, int, str]] = (),
+) -> EmailMessage:
+    """The subject and bodies of one mail. The site's open incidents and worst loops follow the news."""
     items: list[_Item] = []
     pictures: dict[str, bytes] = {}
     for incident, own in _by_incident(news, settings, ranked):
@@ -69,7 +75,7 @@ def compose(news: News, settings: Settings, ranked: Sequence[Incident] = ()) -> 
         "items": items[:MOST_STORIES],
         "rest": items[MOST_STORIES:],
         "count": len(items),
-        "still_open": _still_open(news, settings, ranked),
+        "lists": _lists(news, settings, ranked, loops),
         "scanned": format_time(max(notice.at for _, notice in news), settings.zone),
         "zone": settings.timezone,
         "report": settings.web.url or (page_url(base_url) if base_url else None),
@@ -178,23 +184,28 @@ def _link(name: str, notice: Notice, settings: Settings) -> str | None:
     return page_url(base_url, name) if base_url and name in settings.assets else None
 
 
-def _still_open(news: News, settings: Settings, ranked: Sequence[Incident]) -> list[str]:
-    """The rest of the site's list, as far as it concerns everyone who may get this mail."""
+def _lists(
+    news: News, settings: Settings, ranked: Sequence[Incident], loops: Sequence[tuple[str, int, str]]
+) -> dict[str, list[str]]:
+    """The rest of the site's list and its worst loops, as far as they concern all who may get this mail."""
 
-    def readers(name: str, cause: Cause | None) -> set[str]:
+    def readers(name: str, cause: Cause | None = None) -> set[str]:
         return {*settings.recipients(name), *settings.recipients((cause and cause.source) or name)}
 
     told = {notice.incident for _, notice in news}
     everyone = set.intersection(*(readers(name, notice.diagnosis) for name, notice in news))
     rest = [
-        incident
+        f"Incident {incident.number}, {incidents.line(incident, settings.zone)}"
         for incident in ranked
         if incident.number not in told
         and not incident.shelved
-        and everyone <= readers(incident.lead.asset, incident.cause)
+        and any(everyone <= readers(name) for name in incident.assets)
     ]
-    lines = [_one_line(f"{i.number}. {incidents.line(i, settings.zone)}") for i in rest[:MOST_LINES]]
-    return lines + [f"And {len(rest) - MOST_LINES:,} more."] * (len(rest) > MOST_LINES)
+    if len(rest) > MOST_LINES:
+        rest[MOST_LINES:] = [f"And {len(rest) - MOST_LINES:,} more."]
+    worst = [f"{name}: {troubles}" for name, _, troubles in loops if everyone <= readers(name)][:MOST_LOOPS]
+    lists = {"Still open, the most urgent first": rest, "The worst loops over the last week": worst}
+    return {title: [*map(_one_line, lines)] for title, lines in lists.items() if lines}
 
 
 def _picture(name: str, notice: Notice, settings: Settings) -> bytes | None:

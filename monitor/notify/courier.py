@@ -115,11 +115,17 @@ class Courier:
             refused |= self._mailer.send(plain, _bare(news), digest.message_id)
         return refused
 
+    @cached_property
+    def _troubles(self) -> list[tuple[str, int, str]]:
+        from monitor.report.fleet import loop_troubles
+
+        return loop_troubles(self._store)
+
     def _compose(self, news: News) -> EmailMessage:
         try:
             from monitor.notify.compose import compose
 
-            return compose(news, self._settings, incidents.ranked(self._store))
+            return compose(news, self._settings, incidents.ranked(self._store), self._troubles)
         except Exception as error:  # no fault in a picture may keep an alert from people
             log.warning("The mail could not be laid out (%r), so it goes as plain text.", error)
             return _bare(news)

@@ -45,6 +45,8 @@ def standing(member: Member) -> str:
         return "unstable"
     if outlook and wording.is_full_travel(outlook):
         return "valve fully open" if alert.kind == "exceeded" else "valve running out of travel"
+    if alert.kind == "changed":
+        return f"{words.topic(alert)} {'up' if alert.side == 'max' else 'down'}"
     change = words.change(alert.quantity, outlook.value, outlook.baseline) if outlook else "-"
     return words.topic(alert) + f" {change}" * (change != "-")
 
@@ -54,7 +56,9 @@ def deadline(incident: Incident, zone: tzinfo) -> str:
     due, today = incident.due, incident.lead.as_of
     if not incident.open_members:
         return "-"
-    if any(member.alert.kind == "exceeded" for member in incident.open_members) or (due and due <= today):
+    if any(m.pressing and m.alert.kind == "exceeded" for m in incident.open_members) or (
+        due and due <= today
+    ):
         return "now"
     if due is None:
         return "no date"
@@ -63,16 +67,21 @@ def deadline(incident: Incident, zone: tzinfo) -> str:
     return f"by {format_date(due, zone)} ({ahead})"
 
 
+def why(incident: Incident) -> str:
+    """Its cause in a sentence; until that has been looked for, what its leading alert says."""
+    return incident.cause.reason or incident.lead.alert.message
+
+
 def actions(incident: Incident) -> tuple[str, ...]:
     """What to do, in sentences of which the first leads."""
-    alert, outlook = incident.lead.alert, incident.lead.outlook
+    alert = incident.lead.alert
     if not incident.open_members:
         return ("Nothing more is needed.",)
     if alert.kind == "data":
         unwatched = "Remove the cause, or put the limit on a quantity that can be tracked."
         blind = "Check that the historian records its tags, and that they are the right ones."
         return incident.cause.actions or (unwatched if alert.quantity else blind,)
-    if outlook and all(m.outlook and wording.is_better(m.outlook) for m in incident.open_members):
+    if all(member.for_the_better for member in incident.open_members):
         return (
             "If it was cleaned, repaired or replaced, take a new baseline.",
             "If not, find out what has changed, and check the controller's tuning.",

@@ -66,7 +66,10 @@ def group(store: Store, settings: Settings, now: datetime, *, replay: bool = Fal
 
 
 def announce(store: Store, settings: Settings, now: datetime) -> list[tuple[str, Alert]]:
-    """Put in the outbox all that people are owed. Gives the alerts of which it is the first news."""
+    """Put in the outbox all that people are owed. Gives the alerts of which it is the first news.
+
+    That is all that a replay left open, even on a site that sends no mail.
+    """
     hook = (("webhook", ""),) if settings.webhook else ()
     audiences = {
         name: Audience(
@@ -82,7 +85,7 @@ def announce(store: Store, settings: Settings, now: datetime) -> list[tuple[str,
         """What waits about an asset that has since been removed still goes to the site's recipients."""
         return routing.routes_of(asset, source, audiences) if asset in audiences else everyone.routes
 
-    summary = cache(partial(_summary, store))
+    before, summary = last_scan(store, finished=True), cache(partial(_summary, store))
     with store.transaction(write=True) as connection:
         if dropped := outbox.drop_unwanted(connection, routes_of):
             log.warning("Dropped %d waiting notices, whose recipients have left the configuration.", dropped)
@@ -103,7 +106,9 @@ def announce(store: Store, settings: Settings, now: datetime) -> list[tuple[str,
         held = {item.member.id for _, item in items if item.held}
         seen = [*notes, *(member for incident in active for member in incident.members)]
         stage.settle(connection, (m for m in seen if not m.is_open and m.id not in held and m.as_of <= now))
-    return [(item.member.asset, item.member.alert) for _, item in going if item.event == "raised"]
+    first = {item.member.id for _, item in going if item.event == "raised"}
+    replayed = before is not None and before.kind == "replay"
+    return [(m.asset, m.alert) for m in seen if m.is_open and (replayed or m.id in first)]
 
 
 def _notice(

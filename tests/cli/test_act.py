@@ -6,6 +6,7 @@ import pytest
 from monitor.config.load import load
 from monitor.forecast.records import Repair
 from monitor.notify.deliver import deliver
+from monitor.runtime import incidents
 from monitor.store import queries
 from monitor.store.database import open_store
 from monitor.store.lock import scan_lock
@@ -69,18 +70,22 @@ def test_shelve_takes_a_local_date_or_a_span_and_can_be_undone(store, monitor):
 
 
 def test_maintenance_resolves_the_fault_and_its_news_is_mailed_even_from_the_shelf(store, config, monitor):
-    monitor("shelve", "HX-101", "--until", "14d")
     with MailServer() as server:
         config.write_text(CONFIG + server.toml(), encoding="utf-8")
+        incidents.group(store, load(config), day(3))
+        incidents.announce(store, load(config), day(3))
+        assert deliver(store, load(config)) == []
+        monitor("shelve", "HX-101", "--until", "14d")
         for _ in range(2):
             done = monitor("maintenance", "HX-101", "--at", "2025-03-05T01:00", "--note", "Tubes cleaned")
+        incidents.announce(store, load(config), day(5))
         assert deliver(store, load(config)) == []
     assert "Recorded a repair of HX-101 on 5 Mar 2025 01:00" in done.stdout
     assert queries.repairs(store, "HX-101") == [Repair(day(4), note="Tubes cleaned")]
     assert (stored(store, "resolved_at"), stored(store, "resolution")) == ([day(4), None], ["repaired", None])
     assert queries.fleet(store)[0]["condition"] != "predicted"
-    (mail,) = server.mails
-    assert "repair" in mail.text.lower()
+    _, mail = server.mails
+    assert "it was repaired" in mail.text
 
 
 def test_no_action_waits_for_a_running_scan(store, monitor):

@@ -24,6 +24,7 @@ def test_it_goes_on_with_the_same_verdict(sticky):
     inner["evidence"]["load"] = 1.0
     kept = TrackerState(2, "", ("OP", "PV"), inner)
     stored = upgrades.written(AssetState({}, new_cursor(None), trackers={"valve": kept})) | {"version": 2}
+    stored["asset"] |= {"untold": (), "spells": {}}
 
     kept = upgrades.read(stored).trackers["valve"]
     assert kept.version == tracker.STATE_VERSION

@@ -53,6 +53,7 @@ class Site:
             text += (
                 f'[assets.{json.dumps(name, ensure_ascii=False)}]\ninput = "{tag}.u"\noutput = "{tag}.y"\n'
             )
+            text += 'equipment = "K-1"\n' * (tag != "silent")
         self.config.write_text(text + tables, encoding="utf-8")
 
     def command(self, *arguments):
@@ -68,7 +69,7 @@ class Site:
         results = {}
         for view in (
             "asset_status",
-            *(f"{v}_history" for v in ("pole", "forecast", "alert", "repair", "delivery")),
+            *(f"{v}_history" for v in ("pole", "forecast", "alert", "incident", "repair", "delivery")),
         ):
             rows = [
                 {
