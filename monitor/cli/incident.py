@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.base.errors import UsageError
+from monitor.cli import ranking
 from monitor.cli.act import NoteOption, acting, end_of_shelving
 from monitor.cli.common import DEFAULT_CONFIG, ConfigOption, JsonOption, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from monitor.alerts.incidents import Incident
     from monitor.store.journal import Entry
 
 _LISTED = 20
@@ -67,7 +67,7 @@ def incident(
             {"incident": number, **about, **vars(found.cause), "alerts": alerts, "history": _rows(entries)}
         )
     else:
-        _show(found, zone)
+        ranking.show_one(found, zone)
         _show_entries(entries, zone)
 
 
@@ -102,20 +102,6 @@ def undo(
 def _rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     names = ("who", "via", "action", "asset", "incident", "value", "note", "undone_at")
     return [{"number": e.number, "done_at": e.time, **{n: getattr(e, n) for n in names}} for e in entries]
-
-
-def _show(found: Incident, zone: tzinfo) -> None:
-    from monitor.report import incidents as told
-
-    say(f"Incident {found.number}: {told.title(found)}, {told.at_risk(found)}", "bold")
-    if found.open_members:
-        say(f"To do ({told.deadline(found, zone)}): {told.what_to_do(found)}")
-    for line in filter(None, (*found.cause.actions[1:], found.cause.reason, *found.cause.evidence)):
-        say(line)
-    for member in found.members:
-        say(f"{member.asset} ({member.alert.kind if member.is_open else 'closed'}): {member.alert.message}")
-    if handling := told.handling(found, zone):
-        say(handling)
 
 
 def _show_entries(entries: Sequence[Entry], zone: tzinfo) -> None:

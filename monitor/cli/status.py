@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime, tzinfo
@@ -10,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.text import Text
 
-from monitor.cli import loops
+from monitor.base.errors import UsageError, suggestion
+from monitor.cli import loops, ranking
 from monitor.cli.common import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -25,69 +27,163 @@ from monitor.cli.common import (
 
 if TYPE_CHECKING:
     from monitor.alerts.alert import Alert
+    from monitor.alerts.incidents import Incident
     from monitor.config.settings import Settings
     from monitor.store.database import Store
 
 Row = dict[str, Any]
-_STYLES = {
-    "exceeded": "bold red",
-    "predicted": "bold yellow",
-    "failed": "red",
-    "blind": "magenta",
-    "healthy": "green",
-}
+_MOST_INCIDENTS, _MOST_ASSETS = 20, 40  # without --all, so that the top of the list stays in view
 
 
 def status(
     asset: Annotated[str | None, typer.Argument(metavar="[ASSET]", help="Show one asset in detail.")] = None,
+    area: Annotated[str | None, typer.Option("--area", metavar="NAME", help="Show only this area.")] = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="List every incident and asset, however many there are.")
+    ] = False,
+    model: Annotated[
+        bool, typer.Option("--model", help="With ASSET: add its estimates, model and bad values.")
+    ] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     database: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show the fleet at a glance, the most urgent first; or one asset's limits and model."""
+    """Show the open incidents, the most urgent first; or one asset's condition, its cause and what to do."""
+    from monitor.base.units import format_time
     from monitor.config.load import load
     from monitor.report import words
-    from monitor.step.visibility import restated
-    from monitor.store import queries, tables
+    from monitor.store import incidents, queries, tables
     from monitor.store.database import open_store
     from monitor.store.scans import last_scan
 
+    if model and asset is None:
+        raise UsageError("--model needs an asset, as in `monitor status ASSET --model`.")
     settings = load(config, database=database)
-    if asset is not None:
-        settings.asset(asset)
+    chosen, zone = _chosen(settings, asset, area), settings.zone
     with open_store(settings.database, settings.database_password_env, create=False) as store:
-        rows = [row for row in queries.fleet(store) if row["asset"] in settings.assets]
-        stored = {row["asset"] for row in rows}
-        warnings = _warnings(store, settings, stored)
+        fleet = {row["asset"]: row for row in queries.fleet(store) if row["asset"] in settings.assets}
         corrected, unknown = queries.latest_at_reference(store), dict.fromkeys(tables.AT_REFERENCE)
-        rows = [row | corrected.get(row["asset"], unknown) for row in rows if asset in (None, row["asset"])]
+        rows: list[Row] = [
+            row | corrected.get(name, unknown) for name, row in fleet.items() if name in chosen
+        ]
+        warnings = _warnings(store, settings, set(fleet))
         warnings += words.late_data({row["asset"]: row["late_data"] for row in rows}, site_flags(config))
-        ranked = loops.gather(store, [row["asset"] for row in rows])
-        scores = {row["asset"]: row["score"] for row in ranked["loops"]}
-        rows.sort(
-            key=lambda row: (words.urgency(row["condition"], row["crossing"]), -scores.get(row["asset"], 0))
-        )
-        alerts, last = queries.alerts(store, asset, open_only=True), last_scan(store)
-        alerts = [(name, alert) for name, alert in alerts if name in settings.assets]
-        latest = {name: queries.outlooks(store, name, latest=True) for name in dict(alerts)}
-        detail = _detail(store, asset) if asset else {}
-        ramping = {row["asset"] for row in rows if not as_json and _ramps(store, row)}
+        ranked = [incident for incident in incidents.ranked(store) if chosen.intersection(incident.assets)]
+        worst = loops.gather(store, [row["asset"] for row in rows])
+        rows = _in_order(rows, ranked, worst["loops"])
+        alerts = [(name, alert) for name, alert in queries.alerts(store, open_only=True) if name in chosen]
+        last, detail = last_scan(store), _detail(store, asset) if asset else {}
+        tabled = not as_json and (model if asset else every or len(chosen) <= _MOST_ASSETS)
+        ramping = {row["asset"] for row in rows if tabled and _ramps(store, row)}
     if as_json:
         listed = [{"asset": name, **asdict(alert)} for name, alert in alerts]
         answer = {"assets": rows, "alerts": listed, "last_scan": last and asdict(last), "warnings": warnings}
-        print_json(answer | ranked | detail)
+        print_json({"incidents": [*map(ranking.as_data, ranked)]} | answer | worst | detail)
         return
-    unscanned = [name for name in settings.assets if asset in (None, name) and name not in stored]
-    _print_fleet(
-        rows, ramping, unscanned, [(name, restated(a, latest[name])) for name, a in alerts], settings.zone
-    )
-    loops.show(ranked, in_detail=bool(asset))
-    if detail:
-        _print_detail(detail, settings.zone)
+    as_of = max((row["as_of"] for row in rows if row["as_of"]), default=datetime.now(UTC))
+    unscanned = [name for name in settings.assets if name in chosen and name not in fleet]
+    say(f"As of {format_time(as_of, zone)} ({zone})" + f", area {area}" * bool(area) + "\n")
+    if asset:
+        _print_condition(asset, settings, fleet.get(asset), [alert for _, alert in alerts], ranked)
+        _print_limits(detail, zone)
+    else:
+        ranking.show_list(ranked, zone, None if every else _MOST_INCIDENTS)
+    loops.show(worst, in_detail=bool(asset))
+    say()
+    if tabled:
+        _print_fleet(rows, ramping, unscanned, alerts, as_of, zone)
+    elif not asset:
+        _print_counts(rows, unscanned)
+    if model:
+        _print_model(detail)
+    elif asset:
+        say(f"Its model: monitor status {words.quoted(asset)} --model{site_flags(config, database)}")
+    elif tabled:
+        _print_reasons(rows, alerts)
     if warnings:
         tell("")
     for warning in warnings:
         tell(f"Warning: {warning}", "yellow")
+
+
+def _chosen(settings: Settings, asset: str | None, area: str | None) -> set[str]:
+    """The names of the assets to show."""
+    if asset is not None:
+        if area not in (None, settings.asset(asset).area):
+            raise UsageError(f"'{asset}' is not in the area '{area}'. Give an asset or --area, not both.")
+        return {asset}
+    areas = sorted({own.area for own in settings.assets.values() if own.area})
+    if area is not None and area not in areas:
+        remedy = suggestion(area, areas) if areas else "Give assets an `area` in the configuration."
+        raise UsageError(f"No asset is in an area '{area}'. {remedy}")
+    return {name for name, own in settings.assets.items() if area in (None, own.area)}
+
+
+def _in_order(rows: list[Row], ranked: Sequence[Incident], worst: list[Row]) -> list[Row]:
+    """The assets of each incident in its turn; then the others, by condition and as loops."""
+    from monitor.report import words
+
+    concerned = dict.fromkeys(name for incident in ranked for name in incident.assets)
+    places = {name: place for place, name in enumerate(concerned)}
+    scores = {row["asset"]: row["score"] for row in worst}
+    return sorted(
+        rows,
+        key=lambda row: (
+            places.get(row["asset"], len(places)),
+            words.urgency(row["condition"], row["crossing"]),
+            -scores.get(row["asset"], 0),
+        ),
+    )
+
+
+def _print_condition(
+    name: str, settings: Settings, row: Row | None, alerts: Sequence[Alert], ranked: Sequence[Incident]
+) -> None:
+    from monitor.report import words
+
+    asset, condition = settings.assets[name], row["condition"] if row and row["as_of"] else None
+    look = words.look(condition, words.passes_no_limit(alerts))
+    about = (
+        asset.description,
+        asset.equipment and f"on {asset.equipment}",
+        asset.area and f"area {asset.area}",
+    )
+    say(", ".join(filter(None, (name, *about))), "bold")
+    say(f"{look.mark} {look.label}", ranking.STYLES.get(condition or ""))
+    for reason in _reasons(row, alerts) if row else ():
+        say(reason)
+    for incident in ranked:
+        say()
+        ranking.show_one(incident, settings.zone)
+
+
+def _reasons(row: Row, alerts: Sequence[Alert]) -> list[str]:
+    """What is known of an asset's condition that its incidents do not say."""
+    told = row["condition"] in {"blind" if alert.kind == "data" else alert.kind for alert in alerts}
+    return list(dict.fromkeys(filter(None, (row["failure"], None if told else row["reason"]))))
+
+
+def _print_reasons(rows: list[Row], alerts: Sequence[tuple[str, Alert]]) -> None:
+    raised = _by_asset(alerts)
+    if lines := [f"{row['asset']}: {text}" for row in rows for text in _reasons(row, raised[row["asset"]])]:
+        say("\n" + "\n".join(lines))
+
+
+def _by_asset(alerts: Sequence[tuple[str, Alert]]) -> dict[str, list[Alert]]:
+    raised = defaultdict(list)
+    for name, alert in alerts:
+        raised[name].append(alert)
+    return raised
+
+
+def _print_counts(rows: list[Row], unscanned: list[str]) -> None:
+    from monitor.report import words
+
+    counts = Counter(words.look(row["as_of"] and row["condition"]) for row in rows)
+    counts[words.UNSCANNED] += len(unscanned)
+    looks = (look for look in (*words.CONDITIONS.values(), words.UNSCANNED) if counts[look])
+    shares = ", ".join(f"{counts[look]:,} {look.label.lower()}" for look in looks)
+    say(f"{counts.total():,} assets: {shares}. --all lists them.")
 
 
 def _ramps(store: Store, row: Row) -> bool:
@@ -136,23 +232,20 @@ def _print_fleet(
     ramping: set[str],
     unscanned: list[str],
     alerts: Sequence[tuple[str, Alert]],
+    as_of: datetime,
     zone: tzinfo,
 ) -> None:
-    from monitor.base.units import format_duration, format_number, format_relative, format_time
+    from monitor.base.units import format_duration, format_number, format_relative
     from monitor.report import correction, words
 
-    as_of = max((row["as_of"] for row in rows if row["as_of"]), default=datetime.now(UTC))
-    say(f"As of {format_time(as_of, zone)} ({zone})\n")
-    raised: dict[str, list[Alert]] = {}
-    for name, alert in alerts:
-        raised.setdefault(name, []).append(alert)
+    raised = _by_asset(alerts)
 
     def cells(row: Row) -> list[str | Text]:
-        limitless, estimated = words.passes_no_limit(raised.get(row["asset"], ())), row["estimate_time"]
+        limitless, estimated = words.passes_no_limit(raised[row["asset"]]), row["estimate_time"]
         look = words.look(row["as_of"] and row["condition"], limitless)
         return [
             row["asset"],
-            Text(f"{look.mark} {look.label}", _STYLES.get(row["condition"], "")),
+            Text(f"{look.mark} {look.label}", ranking.STYLES.get(row["condition"], "")),
             "-" if limitless else _crossing(row, as_of, zone),
             format_number(row["gain"]) + " per s" * (row["asset"] in ramping),
             format_duration(row["time_constant"]),
@@ -165,19 +258,6 @@ def _print_fleet(
     moved = [row for row in rows if any(correction.corrected([row], q) for q in ("gain", "time_constant"))]
     if moved:
         say("\nGain and time constant are at the reference conditions." + _as_running(moved))
-    notes: dict[str, list[str]] = {row["asset"]: [] for row in rows}
-    for name, alert in alerts:
-        handling = words.handling(alert, as_of, zone)
-        notes[name].append(f"{alert.message} {handling}." if handling else alert.message)
-    for row in rows:
-        own = notes[row["asset"]]
-        own += [
-            text
-            for text in dict.fromkeys((row["failure"], row["reason"]))
-            if text and text not in " ".join(own)
-        ]
-    if lines := [f"{name}: {note}" for name, own in notes.items() for note in own]:
-        say("\n" + "\n".join(lines))
 
 
 def _as_running(moved: list[Row]) -> str:
@@ -185,7 +265,7 @@ def _as_running(moved: list[Row]) -> str:
     from monitor.base.units import format_duration, format_number
 
     if len(moved) > 1:
-        return " `monitor status ASSET` gives them as the plant is now run."
+        return " `monitor status ASSET --model` gives them as the plant is now run."
     (row,) = moved
     timed = f" and a time constant of {format_duration(row['time_constant'])}" if row["time_constant"] else ""
     return f" As it is now run, {row['asset']} has a gain of {format_number(row['gain'])}{timed}."
@@ -215,7 +295,7 @@ def _detail(store: Store, name: str) -> Row:
     }
 
 
-def _print_detail(detail: Row, zone: tzinfo) -> None:
+def _print_limits(detail: Row, zone: tzinfo) -> None:
     from monitor.base.quantities import format_quantity
     from monitor.forecast.records import Outlook
     from monitor.report import words
@@ -237,6 +317,9 @@ def _print_detail(detail: Row, zone: tzinfo) -> None:
     for outlook in (outlook for outlook in outlooks if outlook.learnt_from):
         name = words.quantity_name(outlook.quantity, outlook.phase)
         say(f"The forecast of the {name} has learnt from {outlook.learnt_from}.")
+
+
+def _print_model(detail: Row) -> None:
     if detail["model"]:
         say()
         print_table(["Model", ""], detail["model"].items())

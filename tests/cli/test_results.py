@@ -43,7 +43,7 @@ def test_status_of_one_asset_shows_each_limit_and_the_model(monitor, replayed):
         "effort",
         "stiction",
     ]
-    assert "Dead time" in monitor("status", "P", "--config", replayed.config).stdout
+    assert "Dead time" in monitor("status", "P", "--model", "--config", replayed.config).stdout
 
 
 def test_status_warns_when_the_last_scan_is_overdue(monitor, tmp_path):

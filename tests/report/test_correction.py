@@ -81,11 +81,11 @@ def test_status_and_history_give_both_values(site, monitor):
     def run(*words):
         return monitor(*words, "--config", site[2]).stdout
 
-    text = run("status", "fed")
+    text = run("status", "fed", "--model")
     row = next(line for line in text.splitlines() if line.startswith("fed "))
     assert " 0.8 15 min " in " ".join(row.split())
     assert "fed has a gain of 1 and a time constant of 18.8 min" in " ".join(text.split())
-    assert "reference" not in run("status", "plain")
+    assert "reference" not in run("status", "plain", "--model")
     fed, plain = sorted(json.loads(run("status", "--json"))["assets"], key=lambda row: row["asset"])
     assert (fed["gain"], fed["gain_at_reference"], plain["gain_at_reference"]) == (1.25 * GAIN, GAIN, GAIN)
     assert "Time constant at reference" in run("history", "fed", "--last", "1")
