@@ -1,4 +1,4 @@
-"""What people did, the web application's accounts, and false alarms in the score.
+"""What people did, the web application's accounts, what each repair did, and the score.
 
 MariaDB commits each statement of a migration by itself, so each one must be safe to run again.
 """
@@ -48,8 +48,16 @@ def upgrade():
         if_not_exists=True,
         **keys,
     )
-    if "false_alarm_at" not in {c["name"] for c in sa.inspect(op.get_bind()).get_columns("monitor_alerts")}:
-        op.add_column("monitor_alerts", sa.Column("false_alarm_at", MOMENT))
+    extend("alerts", sa.Column("false_alarm_at", MOMENT))
+    flags = (
+        sa.Column(n, sa.Boolean, nullable=False, server_default=sa.false()) for n in ("measured", "withdrawn")
+    )
+    extend("repairs", sa.Column("effects", sa.Text), sa.Column("recovered", sa.Double), *flags)
+    view(
+        "repair_history",
+        """select a.name as asset, r.repaired_at, r.detected, r.note, r.recovered
+        from monitor_assets a join monitor_repairs r on r.asset_id = a.id where not r.withdrawn""",
+    )
     view(
         "action_history",
         """select x.id as number, x.done_at, x.who, x.via, x.action, a.name as asset, x.incident, x.value,
@@ -65,6 +73,13 @@ def upgrade():
         f"select {key} as asset, {score} group by {key}" for key in ("w.asset", "nullif(w.asset, w.asset)")
     )
     view("warning_score", " union all ".join(both))
+
+
+def extend(name, *added):
+    present = {column["name"] for column in sa.inspect(op.get_bind()).get_columns(f"monitor_{name}")}
+    for column in added:
+        if column.name not in present:
+            op.add_column(f"monitor_{name}", column)
 
 
 def about_the_alert(alias):
@@ -85,8 +100,10 @@ def warnings():
         where {about_the_alert("p")} and p.as_of <= {reported}
         and p.as_of > coalesce(({inside}), '1900-01-01 00:00:00')"""
     # A repair may be found, or recorded, only after the warning has been withdrawn.
-    repaired = """exists (select 1 from monitor_repairs r
-        where r.asset_id = l.asset_id and r.repaired_at between l.raised_at and l.resolved_at)"""
+    during = """select 1 from monitor_repairs r where r.asset_id = l.asset_id and not r.withdrawn
+        and r.repaired_at between coalesce(l.since, l.raised_at) and l.resolved_at"""
+    repaired = f"exists ({during} and coalesce(r.recovered, 1) >= 0.5)"
+    failed = f"exists ({during} and r.recovered < 0.5) and not {repaired}"
     false = f"""l.false_alarm_at is not null and not exists (select 1 from monitor_alerts t
         where {about_the_alert("t")} and l.resolution = 'escalated' and t.raised_at = l.resolved_at
         and t.false_alarm_at is null)"""
@@ -101,7 +118,9 @@ def warnings():
         from (select a.name as asset, l.quantity, l.side, l.phase, l.raised_at, l.resolved_at,
             case when {false} then 'false_alarm'
                 when l.kind = 'exceeded' then 'unwarned' when l.resolved_at is null then 'pending'
-                when l.resolution = 'escalated' then 'warned' when l.resolution = 'repaired' then 'repaired'
+                when l.resolution = 'escalated' then 'warned'
+                when l.resolution = 'repaired' and {failed} then 'repair_failed'
+                when l.resolution = 'repaired' then 'repaired'
                 when l.resolution = 'recovered' and {repaired} then 'repaired'
                 when l.resolution = 'recovered' then 'withdrawn' else 'cancelled' end as outcome,
             f.crossing, f.crossing_earliest, f.crossing_latest,

@@ -9,14 +9,15 @@ from typing import Literal, TypedDict
 
 from monitor.forecast.records import Outlook, Trace
 
-Note = Literal["new_baseline", "damage", "late_data"]
-NOTES: tuple[Note, ...] = ("new_baseline", "damage", "late_data")
-"""News of the monitoring itself. It travels as an alert that is over at once, and is in no list of them."""
+Note = Literal["new_baseline", "damage", "late_data", "repair", "improved"]
+NOTES: tuple[Note, ...] = ("new_baseline", "damage", "late_data", "repair", "improved")
+"""News that is no fault. It travels as an alert that is over at once, and is in no list of them."""
 
 DYNAMICS, BALANCE = "dynamics", "balance"
 """The trackers of which one is enough for an asset to be seen."""
 
-Kind = Literal["predicted", "exceeded", "data", Note]
+Kind = Literal["predicted", "exceeded", "changed", "data", Note]
+ON_LIMITS = ("predicted", "exceeded")
 Event = Literal["raised", "escalated", "closer", "traced", "reminder", "resolved", "note", "covered"]
 """`traced`: the incident's source has been found. `covered` is never sent: people knew without a message."""
 
@@ -46,7 +47,7 @@ class Alert:
     shelved_until: datetime | None = None
     unstable: bool = False  # it rests on the plant being seen unstable, and not on a limit
     since: datetime | None = None  # when the change behind it began, as estimated
-    size: float | None = None  # how far a `changed` quantity has moved; twice as far is news again
+    size: float | None = None  # how far a `changed` quantity has moved, signed; twice as far is news again
     shared: str | None = None  # what other assets' alerts may have in common: `tag:NAME`, `source`, `sisters`
     action: str | None = None  # what to do about a `data` alert
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from monitor.alerts import wording
-from monitor.alerts.alert import Alert, Kind, Memory, Review, Visibility, concerns
+from monitor.alerts.alert import ON_LIMITS, Alert, Kind, Memory, Review, Visibility, concerns
 from monitor.alerts.blindness import blindness
 from monitor.alerts.options import AlertOptions
 from monitor.base.quantities import FINDINGS
@@ -43,7 +43,7 @@ def review(
     case = _Case(options, memory, view, [repair for repair in repairs if repair.at <= now], horizon, now)
     seen = {_subject(outlook): outlook for outlook in outlooks}
     opened = [alert for alert in alerts if alert.resolved_at is None]
-    faults = {_subject(alert): alert for alert in opened if alert.kind != "data"}
+    faults = {_subject(alert): alert for alert in opened if alert.kind in ON_LIMITS}
     blind = {_subject(alert): alert for alert in opened if alert.kind == "data"}
     found = {name: faults.pop((name, "", ""), None) for name in FINDINGS}
     for subject in dict.fromkeys([*seen, *faults, _STABILITY]):
@@ -65,7 +65,7 @@ def groundless(options: AlertOptions, alerts: Sequence[Alert], outlooks: Sequenc
             return False
         return alert.kind == "exceeded" or (outlook.probability or 0) <= options.probability * _UNLIKELY
 
-    faults = [alert for alert in alerts if alert.kind != "data" and not alert.unstable]
+    faults = [alert for alert in alerts if alert.kind in ON_LIMITS and not alert.unstable]
     return [alert for alert in faults if any(concerns(alert, o) and clear(alert, o) for o in outlooks)]
 
 
@@ -186,7 +186,7 @@ class _Case:
         if outlook is None and not alert.unstable:
             return "limit_removed"
         still_past = alert.kind == "exceeded" and outlook is not None and (outlook.beyond or 0) >= 0.5
-        for repair in self.repairs:
+        for repair in (r for r in self.repairs if r.restarts(alert.quantity, alert.phase)):
             if repair.at >= alert.raised_at and not repair.detected:
                 return "repaired"
             # A repair that was detected, or dated before the alert, ends it only if the facts agree.

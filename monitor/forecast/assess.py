@@ -1,11 +1,11 @@
-"""An asset's history, set against all its limits."""
+"""An asset's history, set against its usual ranges and all its limits."""
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -14,13 +14,17 @@ from monitor.base.quantities import QUANTITIES
 from monitor.base.types import Floats, State
 from monitor.forecast import performance
 from monitor.forecast import points as pt
+from monitor.forecast.changes import Change, Known, change
+from monitor.forecast.gauge import Gauge, began, nearest, towards
 from monitor.forecast.history import COLUMN
 from monitor.forecast.lessons import Group, Lesson
 from monitor.forecast.options import ForecastOptions, Pid
 from monitor.forecast.outlook import Forecast, blank
-from monitor.forecast.records import Limit, Outlook, Repair, Trace
-from monitor.forecast.repairs import detect_repairs
-from monitor.forecast.track import Track
+from monitor.forecast.records import Limit, Onset, Outlook, Repair, Tolerance, Trace, is_past
+from monitor.forecast.repairs import detected, measured
+from monitor.forecast.sisters import Sisters
+from monitor.forecast.track import Track, moment
+from monitor.forecast.usual import length_of_day
 from monitor.identify.deferred import deferred
 from monitor.identify.status import NOTES
 
@@ -36,11 +40,27 @@ class Assessment:
 
     outlooks: tuple[Outlook, ...] = ()  # one for each phase and limit
     traces: tuple[Trace, ...] = ()  # one for each phase and tracked quantity
-    repairs: tuple[Repair, ...] = ()  # newly detected, oldest first
+    repairs: tuple[Repair, ...] = ()  # newly detected or measured; of two at one time, the later holds
     lessons: tuple[Lesson, ...] = ()  # new ones, for the asset's group
+    changes: tuple[Change, ...] = ()  # in the quantities that are watched with no limit
+    onsets: tuple[Onset, ...] = ()  # of the wear towards each limit that is near or past
+    awaited: tuple[datetime, ...] = ()  # the repairs that followed wear, and whose effect is not yet known
 
     def __add__(self, other: Assessment) -> Assessment:
         return Assessment(*map(operator.add, vars(self).values(), vars(other).values()))
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known of an asset besides its history, its limits and its repairs."""
+
+    tolerances: Mapping[str, Tolerance] = field(default_factory=dict)  # by quantity
+    watched: Collection[str] = ()  # those of them whose changes are to be told
+    known: Mapping[tuple[str, str], Known] = field(default_factory=dict)  # by quantity and phase
+    sisters: Mapping[str, Sisters] = field(default_factory=dict)  # by quantity
+    accepted: tuple[float, float] = (-math.inf, -math.inf)  # as in Gauge
+    searched: float = -math.inf  # the history has been searched for repairs up to this time
+    withdrawn: Sequence[datetime] = ()  # detected repairs that people say did not happen
 
 
 def assess(
@@ -54,6 +74,7 @@ def assess(
     *,
     group: Group | None = None,
     drawn: bool = True,
+    context: Context | None = None,
 ) -> Assessment:
     """Forecast each limit in each phase from the state that `absorb` keeps. `horizon` is in seconds.
 
@@ -62,41 +83,83 @@ def assess(
     phases = state["phases"] if state else {}
     if not phases:
         return Assessment(tuple(blank(limit, "", now) for limit in limits))
-    grouped: dict[str, list[Limit]] = {}
-    for limit in sorted(limits, key=lambda limit: _ORDER[limit.quantity]):
-        grouped.setdefault(limit.quantity, []).append(limit)
+    context, grouped = context or Context(), dict[str, list[Limit]]()
+    for quantity in sorted(
+        {*context.tolerances, *(limit.quantity for limit in limits)}, key=_ORDER.__getitem__
+    ):
+        grouped[quantity] = [limit for limit in limits if limit.quantity == quantity]
     tracks = {
         (phase, quantity): _track(history, phase, quantity, pid)
         for phase, history in phases.items()
         for quantity in grouped
     }
-    known = [repair for repair in repairs if repair.at <= now]
-    found: list[Repair] = []
-    for track in tracks.values():
-        if track is not None and options.detect_repairs:
-            found += detect_repairs(track, grouped[track.quantity], [*known, *found], horizon)
-    latest = max([*known, *found], key=lambda repair: repair.at, default=None)
-    times, recorded = (
-        sorted({r.at.timestamp() for r in (*known, *found)}),
-        bool(latest and not latest.detected),
-    )
-
-    outlooks: list[Outlook] = []
-    traces: list[Trace] = []
-    lessons: list[Lesson] = []
+    gauges = {key: _gauge(track, grouped[key[1]], context, horizon) for key, track in tracks.items() if track}
+    before = tuple(repair for repair in repairs if repair.at <= now)
+    after, awaited = _repairs(gauges, before, context, detect=options.detect_repairs)
+    found = Assessment(repairs=tuple(r for r in after if r not in before), awaited=awaited)
     for (phase, quantity), track in tracks.items():
         if track is None:
-            outlooks += [_untracked(limit, phase, phases[phase], now) for limit in grouped[quantity]]
+            unknown = (_untracked(limit, phase, phases[phase], now) for limit in grouped[quantity])
+            found += Assessment(tuple(unknown))
             continue
-        forecast, own = Forecast(track, options, horizon, now, times, recorded), []
-        for limit in grouped[quantity]:
-            own.append(
-                forecast.outlook(limit, group.peers((quantity, limit.side, phase), now) if group else ())
-            )
-            lessons += group.news(track, limit, times, own[-1]) if group else ()
-        outlooks += own
-        traces += [forecast.trace(own)] if drawn else []
-    return Assessment(tuple(outlooks), tuple(traces), tuple(found), tuple(lessons))
+        gauge = replace(gauges[phase, quantity][0], repairs=after)
+        forecast = Forecast(gauge, options, horizon, now)
+        own = _against_limits(gauge, forecast, grouped[quantity], group, now)
+        known = context.known.get((quantity, phase))
+        if quantity in context.watched and (moved := change(gauge, context.tolerances[quantity], known)):
+            own = replace(own, changes=(moved,))
+        if drawn:
+            onsets = [each.since for each in own.changes if each.verdict != "over"]
+            since = min([*onsets, *(each.since for each in own.onsets)], default=None)
+            own = replace(own, traces=(forecast.trace(own.outlooks, since),))
+        found += own
+    return found
+
+
+def _gauge(
+    track: Track, limits: Sequence[Limit], context: Context, horizon: float
+) -> tuple[Gauge, Tolerance | None]:
+    """The track's gauge, and the least wear that there is to repair, if anything says what that is."""
+    bounds = list(filter(None, map(track.resolve, limits)))
+    gauge = Gauge.of(track, length_of_day(horizon), context.sisters.get(track.quantity))
+    gauge = replace(gauge, accepted=context.accepted, limited=sum(bound.direction for bound in bounds))
+    tolerances = [towards(bound) for bound in bounds if bound.direction * gauge.worse >= 0]
+    tolerances += filter(None, [context.tolerances.get(track.quantity)])
+    return gauge, nearest(tolerances, float(gauge.days.value[0])) if tolerances else None
+
+
+def _repairs(
+    gauges: Mapping[tuple[str, str], tuple[Gauge, Tolerance | None]],
+    repairs: tuple[Repair, ...],
+    context: Context,
+    *,
+    detect: bool,
+) -> tuple[tuple[Repair, ...], tuple[datetime, ...]]:
+    """The repairs with what the gauges add to them, and those whose effect is awaited."""
+    awaited: list[datetime] = []
+    for gauge, tolerance in gauges.values():
+        if tolerance:
+            gauge, pending = measured(replace(gauge, repairs=repairs), tolerance)
+            gauge = detected(gauge, tolerance, context.searched, context.withdrawn) if detect else gauge
+            repairs, awaited = gauge.repairs, awaited + pending
+    return repairs, tuple(awaited)
+
+
+def _against_limits(
+    gauge: Gauge, forecast: Forecast, limits: Sequence[Limit], group: Group | None, now: datetime
+) -> Assessment:
+    track, found = gauge.track, Assessment()
+    for limit in limits:
+        subject = track.quantity, limit.side, track.phase
+        outlook = forecast.outlook(limit, group.peers(subject, now) if group else ())
+        lessons = tuple(group.news(track, limit, forecast.repairs, outlook)) if group else ()
+        onsets: tuple[Onset, ...] = ()
+        if (outlook.confirmed or is_past(outlook)) and (bound := track.resolve(limit)):
+            left = gauge.departure(towards(bound), bound.direction)
+            if (usual := left.usual if left else gauge.usual) and usual.direction == bound.direction:
+                onsets = (Onset(*subject, moment(began(usual)), bool(left and left.view.shared)),)
+        found += Assessment((outlook,), lessons=lessons, onsets=onsets)
+    return found
 
 
 def _track(history: State, phase: str, quantity: str, pid: Pid | None) -> Track | None:

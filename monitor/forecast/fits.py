@@ -7,7 +7,6 @@ remembered saves time, and never changes an answer.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,9 +19,7 @@ from monitor.forecast.paths import Paths
 from monitor.forecast.trend import futures
 
 FEWEST_POINTS, _FEWEST_MEMORIES = 6, 1.5
-# Shares of the horizon. At 30 days they are a day and 5 days.
-_NIGHT, _REFIT = 1 / 30, 1 / 6
-_NEWS = 0.25  # memories
+_REFIT = 1 / 6  # of the horizon, which at 30 days is 5 days
 _LEFT_OUT = 0.1  # the greatest share of a history that is ever left out
 
 
@@ -52,17 +49,6 @@ def _remembered(rows: bytes, columns: int, setting: Setting, ahead: float) -> Fi
         return None
     evidence = Evidence(points, setting)
     return Fit(futures(evidence, series[-1, pt.LAST] + ahead), evidence)
-
-
-def before_the_news(series: Floats, horizon: float) -> Floats:
-    """The rows as they were the fewest whole nights ago that leave out a quarter of a memory."""
-    time, clock = series[:, pt.LAST], series[:, pt.CLOCK_LAST]
-    night = min(_NIGHT * horizon, _LEFT_OUT * (time[-1] - series[0, pt.FIRST]))
-    older = np.searchsorted(clock, clock[-1] - min(_NEWS, _LEFT_OUT * (clock[-1] - clock[0])), side="right")
-    if not (night > 0 and 0 < older < len(series)):
-        return series[:0]
-    nights = math.floor((time[-1] - time[older]) / night) + 1
-    return series[: min(older, np.searchsorted(time, time[-1] - nights * night, side="right"))]
 
 
 def settled(series: Floats, horizon: float) -> Floats:

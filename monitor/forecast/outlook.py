@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
@@ -14,14 +14,15 @@ from monitor.base.units import DAY
 from monitor.forecast import points as pt
 from monitor.forecast.courses import Course, courses, cycles
 from monitor.forecast.evidence import Setting
-from monitor.forecast.fits import before_the_news, fit_trend, seasoned, settled
+from monitor.forecast.fits import fit_trend, seasoned, settled
+from monitor.forecast.gauge import Gauge, towards
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.paths import DRAWS, QUANTILES, Paths
 from monitor.forecast.peers import Population, learn, population
 from monitor.forecast.records import Limit, Outlook, Trace
 from monitor.forecast.standing import beyond, last_inside
-from monitor.forecast.steady import steady_band
-from monitor.forecast.track import Bound, Track, clock_at, cycle
+from monitor.forecast.track import Bound, clock_at, cycle, moment
+from monitor.forecast.usual import FORTNIGHT, SHORTEST, WEEK
 
 _TRUSTED = 3.0  # memories after a repair before the estimates can show a fault
 _REACH = 5.0  # a date is given at most this many histories ahead
@@ -31,9 +32,10 @@ _FAR, _UNLIKELY = 0.4, 0.1  # with this much of the margin left, and this probab
 _VAGUE = 0.03  # of the margin: an older fit that is less sure of the present level than this is of no use
 _SURPRISE = 2.5  # standard deviations from an older fit, beyond which the newest rows need a new one
 _OUTLIVED = 3.0  # earlier lives: an asset that is steady for longer has been cured
-_CERTAIN = 0.99  # of being past the limit, when no prediction is left to confirm
+_ROOM = 0.5  # of the margin must be left for a quantity within its usual range to need no fit
+_NEGLIGIBLE = 0.05  # of the margin: after so small a change the limit is further off than any date given
+_STEADY = 1.5  # standard deviations of its wander, which a sound level keeps within on most nights
 _NORMAL_95 = 1.645
-_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True)
@@ -56,25 +58,19 @@ class _Futures:
 class Forecast:
     """A track's forecast, from the estimates since the last repair. Times are seconds since 1970 UTC."""
 
-    def __init__(
-        self,
-        track: Track,
-        options: ForecastOptions,
-        horizon: float,
-        now: datetime,
-        repairs: Sequence[float] = (),
-        recorded: bool = False,
-    ) -> None:
-        """`repairs` are in order; `recorded` says that a person recorded the last."""
-        self.track, self._options, self._horizon, self._now = track, options, horizon, now
+    def __init__(self, gauge: Gauge, options: ForecastOptions, horizon: float, now: datetime) -> None:
+        self._gauge, self._options, self._horizon, self._now = gauge, options, horizon, now
+        self.track = track = gauge.track
         series = track.series
         self._last = float(series[-1, pt.LAST])
         self._deadline = max(now.timestamp(), self._last) + horizon
-        self._repairs, repaired = repairs, max(repairs, default=-math.inf)
+        self.repairs = [repair.at.timestamp() for repair in gauge.repaired]
+        repaired = max(self.repairs, default=-math.inf)
         self._start = max(repaired, float(series[0, pt.FIRST]))
         self._restarted = clock_at(series, repaired)
         self._stale = False
         if self._restarted is not None:
+            recorded = not gauge.repaired[-1].detected
             self._stale = recorded and series[-1, pt.CLOCK_LAST] < self._restarted + _TRUSTED
             series = cycle(series, repaired)
         if options.window is not None:
@@ -105,14 +101,14 @@ class Forecast:
             return replace(known, status="not_tracked", note=note)
         threshold, own = bound.threshold, self._own_courses(bound)
         if band := self._steady(bound, own):
-            self._drawn[limit.side] = band, self._last + self._ahead(self._span)
+            self._drawn[limit.side] = band, self._last + furthest_ahead(self._span, self._horizon)
             past = None if self._stale else 0.0
             return replace(
                 known, status="no_trend", threshold=threshold, beyond=past, model="flat", probability=0.0
             )
         question = self._question(bound, [*own, *peers])
         found = self._older_futures(question) or self._futures(self._series, question)
-        past = None if self._stale else beyond(track, bound, found.own if found else None)
+        past = None if self._stale else beyond(track, bound, self._gauge.usual)
         known = replace(known, threshold=threshold, beyond=past)
         if found is None:
             return known
@@ -122,22 +118,28 @@ class Forecast:
     def _own_courses(self, bound: Bound) -> list[Course]:
         if self._options.model != "auto" or self._restarted is None:
             return []
-        return courses(cycles(self.track.series, self._repairs), bound)
+        return courses(cycles(self.track.series, self.repairs), bound)
 
     def _question(self, bound: Bound, taught: Sequence[Course]) -> _Question:
         known = population(taught) if self._options.model == "auto" else None
         history = max(self._span, known.life if known else 0.0)
-        return _Question(bound, known, history, self._last + self._ahead(history))
-
-    def _ahead(self, history: float) -> float:
-        return min(_REACH * history, max(12 * self._horizon, history), _FURTHEST)
+        return _Question(bound, known, history, self._last + furthest_ahead(history, self._horizon))
 
     def _steady(self, bound: Bound, own: Sequence[Course]) -> tuple[float, float] | None:
-        """An asset that has worn before is expected to again. That others have says less: most never do."""
+        """The level and its scatter, if it is at its usual level and far from the limit, as on most nights.
+
+        An asset that has worn before is expected to again. That others have says less: most never do.
+        """
         expected = any(each.left and self._last - self._start < _OUTLIVED * each.life for each in own)
-        if expected or self._options.model != "auto" or not seasoned(self._series):
+        if expected or self._options.model != "auto" or not (found := self._gauge.seasoned):
             return None
-        return steady_band(self._series, bound, self.track.scale(bound))
+        levels = np.array([found.recent(SHORTEST), found.recent(FORTNIGHT)])
+        moved = float(np.abs(levels - found.level).max())
+        if bound.left(levels).min() < _ROOM:
+            return None
+        if moved > _NEGLIGIBLE * bound.margin and moved > _STEADY * found.deviation(WEEK):
+            return None
+        return found.level, found.deviation(1)
 
     def _futures(self, series: Floats, question: _Question) -> _Futures | None:
         if not seasoned(series):
@@ -146,7 +148,7 @@ class Forecast:
         history = max(last - float(series[0, pt.FIRST]), known.life if known else 0.0)
         # They must pass the deadline. Rounding it up lets the same futures serve on the nights that follow.
         horizons = max(math.ceil((self._deadline - last) / self._horizon), 2)
-        ahead = max(self._ahead(history), horizons * self._horizon)
+        ahead = max(furthest_ahead(history, self._horizon), horizons * self._horizon)
         if self._options.model in ("ar", "arma"):
             from monitor.forecast import thesis  # loads numba
 
@@ -194,11 +196,7 @@ class Forecast:
         earliest, likely, latest = (
             moment(time) if time <= question.reach else None for time in crossings[QUANTILES].tolist()
         )
-        # A sharp recovery in the newest row may be a repair that cannot be told from an outlier yet.
-        recovery = bound.direction * (pt.middle(paths.values[0]) - float(self._series[-1, pt.VALUE]))
         alarming = likely and probability >= 0.5 and paths.rate * bound.direction > 0
-        alarming = alarming and (known.beyond or 0) < _CERTAIN
-        alarming = alarming and recovery < max(bound.margin / 3, 4 * self._series[-1, pt.ERROR])
         return replace(
             known,
             status="trend",
@@ -210,20 +208,18 @@ class Forecast:
             crossing_latest=latest,
             batches_left=self._batches_until(likely),
             learnt_from=paths.learnt_from,
-            confirmed=self._confirmed(question) if alarming else None,
+            confirmed=self._confirmed(found, question) if alarming else None,
         )
 
-    def _confirmed(self, question: _Question) -> float | None:
-        """The probability without the newest data: a thirtieth of the horizon, and a quarter memory.
-
-        It is zero unless the unit's own points show a drift, so that age alone never raises an alert.
-        """
-        found = self._futures(before_the_news(self._series, self._horizon), question)
-        if found is None:
-            return None
+    def _confirmed(self, found: _Futures, question: _Question) -> float:
+        """The probability that may raise an alert. So neither wander nor age alone ever raises one."""
+        if not found.own.drifting or not self._gauge.departure(
+            towards(question.bound), question.bound.direction
+        ):
+            return 0.0
         history = question.history if found.paths.learnt_from else self._span
         deadline = min(self._deadline, self._last + _REACH_TO_ALERT * history)
-        return _share(found.crossings, deadline) if found.own.drifting else 0.0
+        return _share(found.crossings, deadline)
 
     def _batches_until(self, crossing: datetime | None) -> float | None:
         """Batches from the latest to the crossing, at the pace of the history since the last repair."""
@@ -234,8 +230,11 @@ class Forecast:
         elapsed = self._last - (series[0, pt.FIRST] + series[0, pt.LAST]) / 2
         return max(float((crossing.timestamp() - self._last) * batches / elapsed), 0.0)
 
-    def trace(self, outlooks: Sequence[Outlook]) -> Trace:
-        """The history and the forecast band, which runs a little past the soonest crossing."""
+    def trace(self, outlooks: Sequence[Outlook], since: datetime | None = None) -> Trace:
+        """The history, its usual range, and the forecast band, which runs a little past the soonest crossing.
+
+        `since` is the onset of a change that has been found.
+        """
         series, fan = self.track.series, np.empty((4, 0))
         dated = sorted((o.crossing, o.crossing_latest or o.crossing, o.side) for o in outlooks if o.crossing)
         # Failing a date, any futures that were drawn say more than a steady band.
@@ -253,7 +252,17 @@ class Forecast:
                 level, width = drawn[0], _NORMAL_95 * drawn[1]
                 fan = np.array([[self._last, until], *([level + way * width] * 2 for way in (-1, 0, 1))])
         past = [(series[:, pt.FIRST] + series[:, pt.LAST]) / 2, series[:, pt.VALUE], series[:, pt.ERROR]]
-        return Trace(self.track.quantity, self.track.phase, *(row.tolist() for row in (*past, *fan)))
+        trace = Trace(self.track.quantity, self.track.phase, *(row.tolist() for row in (*past, *fan)))
+        onset = since and since.timestamp()
+        if not (found := self._gauge.usual_of(self._gauge.views[-1], onset)):
+            return trace
+        reach = found.reach(FORTNIGHT)
+        return replace(trace, usual_low=found.level - reach, usual_high=found.level + reach, since=onset)
+
+
+def furthest_ahead(history: float, horizon: float) -> float:
+    """How far ahead a date is given, from a history of that length. All are in seconds."""
+    return min(_REACH * history, max(12 * horizon, history), _FURTHEST)
 
 
 def blank(limit: Limit, phase: str, now: datetime) -> Outlook:
@@ -262,11 +271,6 @@ def blank(limit: Limit, phase: str, now: datetime) -> Outlook:
     return Outlook(
         limit.quantity, limit.side, now, "too_little_history", phase, threshold, optional=limit.optional
     )
-
-
-def moment(seconds: float) -> datetime:
-    """The time so many seconds after 1970 UTC."""
-    return _EPOCH + (datetime.resolution * round(seconds * 1e6))
 
 
 def _share(crossings: Floats, deadline: float) -> float:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
 Side = Literal["min", "max"]
+
+HELPED = 0.5  # of the wear: a repair that takes back less leaves the trend and the alerts as they were
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,22 @@ class Limit:
     value: float
     relative: bool = False
     optional: bool = False  # a default: nobody need be told if the model cannot give the quantity
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The least change in a quantity that matters.
+
+    That is an amount, or a share of the usual level's distance from `origin`, whichever is more.
+    """
+
+    amount: float = 0.0
+    share: float = 0.0
+    origin: float = 0.0
+
+    def least(self, level: float) -> float:
+        """The least change from this usual level that matters."""
+        return max(self.amount, self.share * abs(level - self.origin))
 
 
 @dataclass(frozen=True)
@@ -49,8 +68,19 @@ class Outlook:
     note: str = ""  # why a limit is `not_tracked`, in words that follow "because"
     learnt_from: str = ""  # the cycles and like assets that shaped the date, such as "the last 4 cycles"
     # These two are for the alert rules, and need not be stored.
-    confirmed: float | None = None  # `probability` without the newest data; known only where that is high
+    confirmed: float | None = None  # `probability`, if it has surely left its usual range towards the limit
     optional: bool = False  # as in Limit
+
+
+@dataclass(frozen=True)
+class Onset:
+    """When the wear towards a limit began."""
+
+    quantity: str
+    side: Side
+    phase: str
+    since: datetime
+    shared: bool  # the asset's sisters have worn with it
 
 
 @dataclass(frozen=True)
@@ -68,15 +98,60 @@ class Trace:
     fan_high: list[float]  # 95%
     sisters: list[float] = field(default_factory=list)  # at each `time`, had it changed as they did; or NaN
     sister_count: int = 0  # how many of them had a value lately
+    usual_low: float | None = None  # these two: the usual range of the present cycle, once it is known
+    usual_high: float | None = None
+    since: float | None = None  # when it began to leave that range, if it has left it
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a repair did to one quantity."""
+
+    quantity: str
+    phase: str
+    wear: float  # before it, as a multiple of the least change that matters; negative downwards, 0 for none
+    share: float  # of that wear, which it took back
+
+    @property
+    def helped(self) -> bool:
+        """Whether there was wear, and most of it went."""
+        return bool(self.wear) and self.share >= HELPED
 
 
 @dataclass(frozen=True)
 class Repair:
-    """A moment from which the trend starts afresh."""
+    """Work on the equipment, and what came of it."""
 
     at: datetime
     detected: bool = False  # found in the data, not recorded by a person
     note: str = ""
+    effects: tuple[Effect, ...] = ()  # on the quantities that have been measured so far
+    measured: bool = False  # enough is known to tell people
+
+    def effect(self, quantity: str, phase: str) -> Effect | None:
+        """What it did to a quantity, once that is known."""
+        return next((each for each in self.effects if (each.quantity, each.phase) == (quantity, phase)), None)
+
+    def restarts(self, quantity: str, phase: str) -> bool:
+        """Whether it begins a new cycle of a quantity. A person's word holds until the data speaks."""
+        effect = self.effect(quantity, phase)
+        return effect.helped if effect else not self.detected
+
+    @property
+    def worn(self) -> list[Effect]:
+        """Its effects on the quantities that had worn, the most worn first."""
+        return sorted((each for each in self.effects if each.wear), key=lambda each: -abs(each.wear))
+
+    @property
+    def recovered(self) -> float | None:
+        """The share that it took back of the wear, in the quantity that had worn most."""
+        return self.worn[0].share if self.measured and self.worn else None
+
+
+def merged(*lists: Iterable[Repair]) -> tuple[Repair, ...]:
+    """The repairs, oldest first. Of two at one time, the one that is given later holds."""
+    by_time = {repair.at: repair for repairs in lists for repair in repairs}
+    return tuple(by_time[at] for at in sorted(by_time))
 
 
 def is_past(outlook: Outlook) -> bool:

@@ -1,146 +1,153 @@
-"""Repairs that nobody recorded: sudden recoveries from wear."""
+"""What each repair did, and the repairs that nobody recorded.
+
+One measure serves both: the share of the wear that is gone, where the wear is the level before the repair
+less the usual level. A repair is detected where wear that had built up stood clear of the usual range, fell
+suddenly, and stayed down for as long as that measure takes.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from monitor.base.quantities import QUANTITIES
 from monitor.base.types import Floats
-from monitor.base.units import DAY
 from monitor.forecast import points as pt
-from monitor.forecast.jumps import FOLLOWS_IN, Jump, find_jumps
-from monitor.forecast.outlook import moment
-from monitor.forecast.records import Limit, Repair
-from monitor.forecast.swings import YEAR
-from monitor.forecast.track import Bound, Track, cycle
-from monitor.identify.deferred import deferred
+from monitor.forecast.gauge import Departure, Gauge
+from monitor.forecast.records import HELPED, Effect, Repair, Tolerance, merged
+from monitor.forecast.track import moment
+from monitor.forecast.usual import FORTNIGHT, MONTH, SHORTEST, SURE, WEEK, WINDOWS
 
-_SEARCHED_POINTS = 200  # enough to keep the peaks of short cycles months back
-_WORN, _RECOVERED = 1 / 4, 1 / 3  # the least wear and the least recovery, as shares of the way to the limit
-_MOST = 1 / 2  # of the wear must have been gradual, and must be undone
-_FAINT = 2.5  # standard deviations
-_STILL_WORN = 0.1  # of a jump: a row that has followed less of it came before it
-_EXPLAINED = 1 / 3  # of a jump: if the operating point accounts for more, it is a change of duty
-_APART = 3  # points, over which an estimate has followed a move
-_COMPARABLE = 0.15  # of a move: smaller ones may be no more than the operating point's scatter
-_LASTS = 1 / 30  # of the horizon: a day, by default
-_SEASON = 60 * DAY  # across a longer silence, the weather alone can make a recovery
-_ONE_WAY = 3 / 4  # of the recovery: a quantity that has fallen this far by itself does not only wear
+_WAITS = (SHORTEST, WEEK, FORTNIGHT)  # the days over which a fall is measured
+_PRECISE = 0.15  # of the wear: the standard deviation at which it is not worth waiting longer
+_STILL_WORN = 0.25  # of a fall: a day that has followed less of it came before it
+_STEP = 0.75  # of the wear: if so much arrived at once, it was a shift, and its end is no repair
 
 
-def detect_repairs(
-    track: Track, limits: Sequence[Limit], known: Sequence[Repair], horizon: float
-) -> list[Repair]:
-    """Sudden recoveries since the last known repair."""
-    series = cycle(track.series, max((repair.at.timestamp() for repair in known), default=-math.inf))
-    if not len(series):
-        return []
-    resolved = filter(None, map(track.resolve, limits))
-    bounds = [bound for bound in resolved if _has_fallen(series, bound.direction, float(bound.threshold))]
-    if not bounds:  # which spares most assets the search
-        return []
-    points = pt.coarsen(series, horizon, _SEARCHED_POINTS)
-    found = {
-        jump: bound
-        for bound in bounds
-        for jump in _repairs_among(points, _jumps(points, bound), bound, horizon)
-    }
-    times = sorted({_time_of(series, points, jump, bound) for jump, bound in found.items()})
-    label = QUANTITIES[track.quantity].label if track.quantity in QUANTITIES else track.quantity
-    return [Repair(moment(time), True, f"The {label} recovered suddenly.") for time in times]
+def measured(gauge: Gauge, tolerance: Tolerance) -> tuple[Gauge, list[datetime]]:
+    """The gauge with the effects that can now be told, and the repairs whose effect is still awaited."""
+    awaited, track = [], gauge.track
+    for place, repair in enumerate(gauge.repairs):
+        if repair.effect(track.quantity, track.phase):
+            continue
+        at, effect = repair.at.timestamp(), None
+        if (end := gauge.days.until(at)) and (worn := _wear_before(gauge, tolerance, end)):
+            effect = _effect(gauge, tolerance, worn, at)
+            awaited += [repair.at] * (effect is None)
+        elif gauge.usual_before(gauge.views[-1], end) and end < len(gauge.days):
+            effect = Effect(track.quantity, track.phase, 0.0, 0.0)
+        if effect:
+            repair = replace(repair, effects=(*repair.effects, effect))
+            gauge = replace(gauge, repairs=(*gauge.repairs[:place], repair, *gauge.repairs[place + 1 :]))
+    return gauge, awaited
 
 
-def _jumps(points: Floats, bound: Bound) -> list[Jump]:
-    """The clear jumps, and fainter ones that are large. Only a recovery may be a slow one too."""
-    jumps = find_jumps(points)
-    for memories in (FOLLOWS_IN, 2 * FOLLOWS_IN):  # a cleaning may take two goes
-        for jump in find_jumps(points, _FAINT, memories):
-            recovery = -bound.direction * jump.size / bound.margin
-            # Steep wear that is cleaned at once is no step: a step stays.
-            stays = np.ptp(points[jump.end : jump.end + _APART, pt.VALUE]) < abs(jump.size) / 2
-            large = recovery > _RECOVERED or (memories == FOLLOWS_IN and stays and -recovery > _WORN)
-            if large and all(jump.end <= other.row or other.end <= jump.row for other in jumps):
-                jumps.append(jump)
-    return sorted(jumps, key=lambda jump: jump.row)
+def _wear_before(gauge: Gauge, tolerance: Tolerance, end: int) -> Departure | None:
+    """The departure that the first so many days end with; None if the quantity had not worn.
 
-
-def _time_of(series: Floats, points: Floats, jump: Jump, bound: Bound) -> float:
-    """The time of the last row that is still worn. The points that were searched may be days wide."""
-    first, last = points[jump.row, pt.FIRST], points[jump.end, pt.LAST]
-    rows = series[(series[:, pt.FIRST] >= first) & (series[:, pt.LAST] <= last)]
-    worn = bound.direction * (rows[:, pt.VALUE] - jump.before) > -_STILL_WORN * abs(jump.size)
-    return float(rows[worn, pt.LAST].max(initial=first))
-
-
-@deferred
-def _has_fallen(series: Floats, direction: float, threshold: float) -> bool:
-    """Whether the quantity has ever come back from the limit as far as a repair would take it."""
-    lowest, highest, fall = math.inf, -math.inf, 0.0
-    for row in range(len(series)):
-        level = direction * series[row, pt.VALUE]
-        lowest, highest = min(lowest, level), max(highest, level)
-        fall = max(fall, highest - level)
-    return fall > _RECOVERED * (direction * threshold - lowest)
-
-
-def _deepest_fall(levels: Floats) -> float:
-    return float((np.maximum.accumulate(levels) - levels).max())
-
-
-def _repairs_among(points: Floats, jumps: list[Jump], bound: Bound, horizon: float) -> list[Jump]:
-    """The jumps that undid most of a real amount of wear.
-
-    Wear builds up gradually, and does not go away by itself. So a jump is no repair if it only takes back
-    an earlier one, or if the conditions or the season can account for it.
+    Work is often recorded some days after it was done. And a fault may be so old that it has become usual,
+    in which case it is counted from the baseline.
     """
-    repairs, start = [], 0
-    levels, limit = bound.direction * points[:, pt.VALUE], bound.direction * bound.threshold
-    smooth = levels.copy()  # so that noise alone makes neither wear nor a recovery
-    smooth[1:-1] = np.sort([levels[:-2], levels[1:-1], levels[2:]], axis=0)[1]
-    noise = _FAINT * pt.deviations(points)
-    smooth = np.clip(smooth, levels - noise, levels + noise)
-    smooth[-1] = levels[-2:].max()
-    for jump in jumps:
-        best = start + int(smooth[start : max(jump.row, start) + 1].argmin())
-        recovery = smooth[jump.row] - smooth[jump.end]
-        sudden = sum(bound.direction * other.size for other in jumps if best <= other.row < jump.row)
-        wear, margin = smooth[jump.row] - smooth[best], limit - smooth[best]
-        worn = wear - sudden > max(_WORN * margin, _MOST * wear)
-        # It must have been building up for a while, as the rise of a daily swing has not.
-        fresh = best + np.flatnonzero(smooth[best : jump.row + 1] <= smooth[best] + wear / 3).max(initial=0)
-        lasted = points[jump.row, pt.LAST] - points[fresh, pt.LAST] > _LASTS * horizon
-        if worn and lasted and recovery > max(_MOST * wear, _RECOVERED * margin):
-            fall = _own_fall(smooth[start : jump.row + 1], jumps, start)
-            if fall < _ONE_WAY * recovery and not _explained(points, jump, start, best):
-                repairs.append(jump)
-                start = jump.end
-    return repairs
+    for last in (end, end - SHORTEST, end - WEEK):
+        if last > 0 and (found := gauge.departure(tolerance, gauge.worse, last)):
+            return found
+    own, baseline = gauge.usual_before(gauge.views[-1], end), gauge.track.baseline
+    if own is None:
+        return None
+    wear = own.recent(WEEK) - baseline
+    if wear * gauge.worse >= 0 and abs(wear) > max(tolerance.least(baseline), SURE * own.deviation(WEEK)):
+        return Departure(gauge.views[-1], replace(own, level=baseline), WINDOWS[1])
+    return None
 
 
-def _explained(points: Floats, jump: Jump, start: int, best: int) -> bool:
-    """Whether a move of the operating point, or a season that passed unseen, accounts for the jump."""
-    across = points[jump.row : jump.end + 1]
-    moved = across[-1, pt.OPERATING_POINT] - across[0, pt.OPERATING_POINT]
-    silence = (across[1:, pt.FIRST] - across[:-1, pt.LAST]).max()
-    seasonal = silence > _SEASON and _SEASON < across[0, pt.LAST] - points[best, pt.LAST] < YEAR
-    if seasonal:
-        return True
-    # Wear moves the operating point too, but one way only. So learn from its earlier moves the other way.
-    earlier = points[start : jump.row + 1, [pt.OPERATING_POINT, pt.VALUE]]
-    moves, effects = (earlier[_APART:] - earlier[:-_APART]).T
-    alike = moves * moved > _COMPARABLE * moved**2
-    if not alike.any():
-        return False
-    slope = moves[alike] @ effects[alike] / (moves[alike] @ moves[alike])
-    return bool(slope * moved / jump.size > _EXPLAINED)
+def _wait(worn: Departure) -> int:
+    """The days that it takes to measure what has become of so much wear."""
+    precise = (days for days in _WAITS if worn.usual.deviation(days) < _PRECISE * abs(worn.size))
+    return next(precise, _WAITS[-1])
 
 
-def _own_fall(levels: Floats, jumps: list[Jump], start: int) -> float:
-    """The deepest fall of the levels, which begin at row `start`, that owes nothing to a jump."""
-    changes = np.diff(levels, prepend=levels[0])
-    for jump in jumps:
-        changes[max(jump.row + 1 - start, 0) : max(jump.end + 1 - start, 0)] = 0.0
-    return _deepest_fall(changes.cumsum())
+def _effect(gauge: Gauge, tolerance: Tolerance, worn: Departure, at: float) -> Effect | None:
+    """None while it is too early to say. Success may be plain within days; failure is given a week."""
+    view, before, wear, wait = worn.view, worn.usual, worn.size, _wait(worn)
+    first = view.days.after(at)
+    for days in (wait, max(wait, WEEK)):
+        if len(values := view.days.value[first : first + days]) < days:
+            return None
+        shares = 1 - (values - before.level) / wear
+        if days > SHORTEST or shares.min() >= HELPED:
+            break
+    times = wear / max(tolerance.least(before.level), before.deviation(WEEK))
+    return Effect(gauge.track.quantity, gauge.track.phase, times, pt.middle(shares))
+
+
+def detected(
+    gauge: Gauge, tolerance: Tolerance, searched: float = -np.inf, withdrawn: Sequence[datetime] = ()
+) -> Gauge:
+    """The gauge with the repairs that its days show. Those up to the time `searched` have been looked at."""
+    while repair := _first_repair(gauge, tolerance, searched, withdrawn):
+        gauge = replace(gauge, repairs=merged(gauge.repairs, [repair]))
+    return gauge
+
+
+def _first_repair(
+    gauge: Gauge, tolerance: Tolerance, searched: float, withdrawn: Sequence[datetime]
+) -> Repair | None:
+    days, track = gauge.days, gauge.track
+    start = days.after(gauge.restarts[-1]) if gauge.restarts else 0
+    if len(days) - start < 3 * SHORTEST:
+        return None
+    least, old = tolerance.least(pt.middle(days.value[start:][:WEEK])), days.until(searched) - MONTH - start
+    falls = {
+        start + end: direction
+        for view in gauge.views
+        for end, direction in _falls(view.days.value[start:], least, old)
+        if direction * gauge.worse >= 0
+    }
+    for end, direction in sorted(falls.items()):
+        at = float(days.seen[end - 1])
+        if any(abs(days.until(w.timestamp()) - end) <= WEEK for w in withdrawn):
+            continue
+        if (worn := gauge.departure(tolerance, direction, end)) is None or _was_a_step(worn):
+            continue
+        effect = _effect(gauge, tolerance, worn, at)
+        if effect is None or not effect.helped:
+            continue
+        wait = _wait(worn)
+        before, after = slice(end - worn.window.days, end), slice(days.after(at), days.after(at) + wait)
+        if gauge.is_own(-effect.share * worn.size, before, after):
+            # Another quantity may have shown the same repair already.
+            for known in gauge.repairs:
+                same = abs(days.until(known.at.timestamp()) - end) <= SHORTEST
+                if same and not known.restarts(track.quantity, track.phase):
+                    others = (e for e in known.effects if e is not known.effect(track.quantity, track.phase))
+                    return replace(known, effects=(*others, effect))
+            label = QUANTITIES[track.quantity].label if track.quantity in QUANTITIES else "value"
+            return Repair(moment(at), True, f"The {label} recovered suddenly.", (effect,))
+    return None
+
+
+def _falls(values: Floats, least: float, old: int) -> Iterator[tuple[int, float]]:
+    """Where most of a rise was undone at once: the count of days still worn, and the way of the rise."""
+    if np.ptp(values[max(old - FORTNIGHT, 0) :]) < HELPED * least:  # which spares most assets the search
+        return
+    sums = np.concatenate([[0.0], (values - values[0]).cumsum()])
+    for width in _WAITS:
+        day = np.arange(max(width, 2 * SHORTEST, old), len(values) - width + 1)
+        before = (sums[day] - sums[day - width]) / width
+        fall = before - (sums[day + width] - sums[day]) / width
+        size, above = np.abs(fall), np.sign(fall) * (before - sums[day] / day)
+        steepest = (size >= np.append(0.0, size[:-1])) & (size >= np.append(size[1:], 0.0))
+        for place in np.flatnonzero(steepest & (above > 0) & (size > HELPED * np.maximum(above, least))):
+            last = values[day[place] - width : day[place]]
+            worn = np.flatnonzero((last - pt.middle(last)) / fall[place] > -_STILL_WORN)
+            yield int(day[place] - width + worn[-1] + 1), float(np.sign(fall[place]))
+
+
+def _was_a_step(worn: Departure) -> bool:
+    """Whether it arrived as suddenly as it went. A plant that shifts to and fro has not been repaired."""
+    width = min(_wait(worn), max((len(worn.usual.days) - worn.usual.onset) // 4, SHORTEST))
+    means = np.convolve(worn.usual.days.value[worn.usual.start :], np.ones(width) / width, "valid")
+    return bool(((means[width:] - means[:-width]) / worn.size > _STEP).any())

@@ -15,11 +15,13 @@ from monitor.base.types import Floats
 from monitor.base.units import SECOND
 from monitor.forecast import points as pt
 from monitor.forecast.courses import Course, courses, cycles
+from monitor.forecast.gauge import Gauge, towards
 from monitor.forecast.options import ForecastOptions
-from monitor.forecast.outlook import Forecast, moment
+from monitor.forecast.outlook import Forecast
 from monitor.forecast.records import Limit, Outlook, Trace
-from monitor.forecast.repairs import detect_repairs
-from monitor.forecast.track import Track
+from monitor.forecast.repairs import detected
+from monitor.forecast.track import Track, moment
+from monitor.forecast.usual import length_of_day
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,6 @@ def forecast_series(
     units, each from its own start.
     """
     track = _track(series, now)
-    repairs = _repairs(track, limit, horizon, options)
     taught: list[Course] = []
     for number, peer in enumerate(peers, start=1):
         try:
@@ -60,13 +61,13 @@ def forecast_series(
         if (bound := other.resolve(limit)) and (own := track.resolve(limit)):
             # A limit in percent is each unit's own. A value is the same for all, and so are the units.
             ratio = 1.0 if limit.relative else bound.margin / own.margin
-            found = cycles(other.series, _repairs(other, limit, horizon, options), running=True)
+            found = cycles(other.series, _gauge(other, limit, horizon, options).restarts, running=True)
             taught += [
                 replace(course, left=tuple(ratio * left for left in course.left), unit=str(number))
                 for course in courses(found, bound)
             ]
     now = now or moment(track.series[-1, pt.LAST])
-    forecast = Forecast(track, options, horizon, now, repairs)
+    forecast = Forecast(_gauge(track, limit, horizon, options), options, horizon, now)
     outlook = forecast.outlook(limit, taught)
     return outlook, replace(forecast.trace([outlook]), quantity=limit.quantity)
 
@@ -83,9 +84,11 @@ def _track(given: Series, now: datetime | None) -> Track:
     return Track("", "", series, pt.middle(first[:, pt.VALUE]), doubt)
 
 
-def _repairs(track: Track, limit: Limit, horizon: float, options: ForecastOptions) -> list[float]:
-    found = detect_repairs(track, [limit], [], horizon) if options.detect_repairs else []
-    return [repair.at.timestamp() for repair in found]
+def _gauge(track: Track, limit: Limit, horizon: float, options: ForecastOptions) -> Gauge:
+    gauge = Gauge.of(track, length_of_day(horizon))
+    if not options.detect_repairs or (bound := track.resolve(limit)) is None:
+        return gauge
+    return detected(replace(gauge, limited=bound.direction), towards(bound))
 
 
 def _checked(

@@ -8,31 +8,38 @@ import numpy as np
 
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
-from monitor.forecast.paths import Paths
 from monitor.forecast.track import Bound, Track
+from monitor.forecast.usual import WINDOWS, Usual
 
-_UNCHECKED = 2.0  # stated errors are taken to be this many times larger until a fit has checked them
+_UNCHECKED = 2.0  # stated errors are taken to be this many times larger until the wander is known
 _RECENT = 0.25  # memories
 _CLEARLY = 3.0  # standard errors
 
 
-def beyond(track: Track, bound: Bound, paths: Paths | None) -> float | None:
-    """The probability of being past the limit, judged so that no single row can make it high."""
-    series, threshold, direction = track.series, bound.threshold, bound.direction
+def beyond(track: Track, bound: Bound, usual: Usual | None) -> float | None:
+    """The probability that its level is past the limit, and not just a day or a spell of its wander."""
+    series, limit, direction = track.series, bound.direction * bound.threshold, bound.direction
     if len(series) < 3:
         return None
     count = max(3, int((series[:, pt.CLOCK_LAST] > series[-1, pt.CLOCK_LAST] - _RECENT).sum()))
-    excess = direction * (series[-count:, pt.VALUE] - threshold)
-    least = min(float(excess[-1]), pt.middle(excess))
-    error = pt.middle(series[-3:, pt.ERROR]) * (max(paths.noise_scale, 1.0) if paths else _UNCHECKED)
-    if least > 0 and threshold and track.proportional:
+    excess = direction * series[-count:, pt.VALUE] - limit
+    latest = min(float(excess[-1]), pt.middle(excess))  # no single row can make this high
+    error = usual.deviation(1) if usual else _UNCHECKED * pt.middle(series[-3:, pt.ERROR])
+    if latest > 0 and limit and track.proportional:
         # The question is whether the truth could be at the limit, and errors grow with the value.
-        error *= min(max(abs(threshold / (threshold + direction * least or threshold)), 0.5), 1.0)
-    score = least / math.hypot(error, track.bias, bound.doubt)
-    if paths is not None and least > 0:
-        # The trend knows the level better than the latest estimate does alone.
-        level = direction * (paths.values[0] - threshold)
-        score = max(score, float(level.mean()) / math.hypot(float(level.std()), bound.doubt, 1e-3 * error))
+        error *= min(max(abs(limit / (limit + latest or limit)), 0.5), 1.0)
+    score = latest / math.hypot(error, track.bias, bound.doubt)
+    # A level that has held for weeks is surer than the latest one, unless that has since come well inside.
+    for window in WINDOWS[1:] if usual and score > -2 else ():
+        assert usual
+        held = usual.held(window, direction) - limit
+        score = max(
+            score,
+            held
+            / math.hypot(
+                usual.error(min(window.days, len(usual.days) - usual.start)), track.bias, bound.doubt
+            ),
+        )
     return 0.5 * math.erfc(-score / math.sqrt(2))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from monitor.forecast.evidence import TYPICAL_WEAR
 from monitor.forecast.records import Limit
 
 FORGOTTEN = 2.0  # memories after a repair before the estimates are fitted again
+_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,11 @@ def cycle(series: Floats, start: float, end: float = math.inf) -> Floats:
         series = series[series[:, pt.LAST] <= end]
     restarted = clock_at(series, start)
     return series if restarted is None else series[series[:, pt.CLOCK_FIRST] >= restarted + FORGOTTEN]
+
+
+def moment(seconds: float) -> datetime:
+    """The time so many seconds after 1970 UTC."""
+    return _EPOCH + (datetime.resolution * round(seconds * 1e6))
 
 
 def clock_at(series: Floats, time: float) -> float | None:

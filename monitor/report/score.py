@@ -13,6 +13,7 @@ from monitor.report.table import Cell, Fact, Table, dated
 MOST_LISTED = 20
 _ENDINGS = {
     "repaired": "Repaired in time",
+    "repair_failed": "A repair did not help",
     "withdrawn": "Withdrawn",
     "false_alarm": "Marked as a false alarm",
     "cancelled": "Closed by a change of settings",

@@ -36,6 +36,7 @@ class Look:
 CONDITIONS = {
     "exceeded": Look("Past limit", "■", "#b3261e", "#fcebe9", "A limit has been passed"),
     "predicted": Look("Limit ahead", "▲", "#8f5200", "#fdf2dc", "A limit will probably be passed soon"),
+    "changed": Look("Changed", "◆", "#1f5f99", "#e6f0fa", "It has left its usual range"),
     "failed": Look("Scan failed", "×", "#8e2a6b", "#faeaf4", "The last scan could not read or compute it"),
     "blind": Look(
         "Blind", "?", "#56429b", "#efecfa", "The monitor cannot see it, so a fault would be missed"
@@ -51,6 +52,8 @@ _RESOLUTIONS = {
     "repaired": "it was repaired, and its trend starts afresh",
     "escalated": "the forecast crossing arrived",
     "limit_removed": "the limit was removed from the configuration",
+    "switched_off": "it was switched off in the configuration, or a limit was set in its place",
+    "repair_undone": "the repair that ended it was withdrawn, and a newer alert stands for it",
     "new_baseline": "a new baseline has started, and the fault was never seen to end",
     "baseline_reset": "its baseline was set anew, and the limit moved with it",
 }

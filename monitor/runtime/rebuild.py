@@ -25,7 +25,9 @@ def recompute(store: Store, workers: Workers, job: Job, *, force: bool) -> Itera
     """Gives each window as it is staged. Nothing visible changes until the last one has been taken."""
     state = new_state(job.asset, start_time(job))
     old, stored = assets.load(store, job.name).state or state, recorded(store, job.name)
-    kept = {name: getattr(old, name) for name in ("baseline_number", "rules", "unsent", "rebased")}
+    kept = {
+        name: getattr(old, name) for name in ("baseline_number", "rules", "unsent", "rebased", "improved")
+    }
     saved, made = Saved(replace(state, **kept)), dict[tuple[str, int], Baseline]()
     job = replace(job, saved=saved, occasion=replace(job.occasion, kind="rebuild"), index=None)
     staging.begin_rebuild(store, job.name)

@@ -26,7 +26,7 @@ from monitor.forecast.history import (
     absorb,
     new_phase,
 )
-from monitor.forecast.outlook import moment
+from monitor.forecast.track import moment
 from monitor.identify.tracking import Estimates
 from monitor.step import carry
 from monitor.step.carry import Shifts

@@ -10,19 +10,18 @@ from typing import Any
 
 from monitor.alerts.alert import BALANCE, Visibility
 from monitor.alerts.blindness import sees_balance
+from monitor.alerts.changed import dated
+from monitor.alerts.follow_up import follow_ups
 from monitor.alerts.rules import groundless, review
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
-from monitor.forecast.assess import Assessment, assess
-from monitor.forecast.history import from_baseline
-from monitor.step import causes, coverage, news, visibility
-from monitor.step.daily import Report
+from monitor.forecast.records import merged
+from monitor.step import causes, coverage, judgement, news, visibility
+from monitor.step.judgement import Reports
 from monitor.step.outcome import Condition, Occasion, Outcome, Saved, Summary, following
 from monitor.step.state import AssetState, Stated
 from monitor.step.trackers import Tracker
-
-Reports = Sequence[tuple[Tracker, Report]]
 
 _RESTATE = int(12 * HOUR) * SECOND  # an unchanged forecast is stored again only after this long
 
@@ -38,8 +37,9 @@ def conclude(
     """The step with its forecasts, alerts and summary."""
     state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
     reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
-    found, bounds = _assess(asset, state, reports, saved, occasion), asset.bounds
-    repairs = (*saved.repairs, *found.repairs)
+    found, bounds = judgement.judged(asset, state, reports, saved, occasion), asset.bounds
+    measured, notes = follow_ups(merged(saved.repairs, found.repairs), found.awaited, now)
+    repairs = merged(saved.repairs, found.repairs, measured)
     if state.rebased:
         relative = {
             (limit.quantity, limit.side)
@@ -47,25 +47,27 @@ def conclude(
             if limit.relative or QUANTITIES[limit.quantity].from_baseline
         }
         outlooks = [o for o in found.outlooks if (o.quantity, o.side) in relative]
-        step = news.close(step, groundless(asset.alerts, saved.alerts, outlooks), "baseline_reset", now)
+        ended = [*groundless(asset.alerts, saved.alerts, outlooks), *judgement.overtaken(saved)]
+        step = news.close(step, ended, "baseline_reset", now)
         saved = following(saved, step)
     watch = replace(state.watch, first_scan=state.watch.first_scan or to_ns(now))
     findings = [finding for _, report in reports for finding in report.findings]
     seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
     found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
     verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
+    step = replace(step, alerts=(*step.alerts, *dated(verdict.alerts, saved.alerts, found.onsets), *notes))
+    step = judgement.with_changes(asset, step, following(saved, step).alerts, found, repairs, now)
 
-    question = (bounds, asset.forecast, asset.pid, horizon, [repair.at for repair in repairs])
+    question = (bounds, asset.forecast, asset.pid, horizon, repairs)
     sources = [outlook.learnt_from for outlook in found.outlooks if outlook.learnt_from]
     asked, stated = zlib.crc32(repr((*question, *sources)).encode()), state.stated
     unchanged = stated and stated.asked == asked and 0 <= to_ns(now) - stated.at < _RESTATE
     stated = stated if unchanged else Stated(to_ns(now), asked)
     step = replace(
         step,
-        state=replace(state, rules=verdict.memory, watch=watch, stated=stated, rebased=False),
+        state=replace(step.state, rules=verdict.memory, watch=watch, stated=stated, rebased=False),
         outlooks=() if unchanged else found.outlooks,
-        alerts=(*step.alerts, *verdict.alerts),
-        repairs=found.repairs,
+        repairs=merged(found.repairs, measured),
         lessons=found.lessons,
     )
     if not occasion.drawn:
@@ -73,49 +75,11 @@ def conclude(
     still_open = following(saved, step).alerts
     in_part = coverage.in_part(asset, seen, now) if sees_balance(asset.alerts, seen, now) else None
     condition = visibility.condition(still_open, found.outlooks, seen, in_part)
+    if condition[0] == "healthy" and found.awaited:
+        condition = "commissioning", "It was repaired, and it is too soon to tell whether that has helped."
     summary = _summary(asset, step.state, reports, condition, seen, now)
     summary = causes.explained(step.state, summary, still_open)
     return replace(step, summary=replace(summary, traces=found.traces, integrating=watch.integrating))
-
-
-def _assess(
-    asset: Asset,
-    state: AssetState,
-    reports: Reports,
-    saved: Saved,
-    occasion: Occasion,
-) -> Assessment:
-    """Each tracker's history against the limits on its quantities. A repair found holds for all."""
-    found, horizon = Assessment(), asset.horizon or occasion.horizon
-    configured = asset.limits.flat()
-    bounds = configured or asset.bounds
-    for tracker, report in reports:
-        kept = state.trackers.get(tracker.name)
-        limits = [limit for limit in bounds if limit.quantity in tracker.quantities]
-        if not (limits := limits if configured else [*limits, *report.limits]):
-            continue
-        known, history = (*saved.repairs, *found.repairs), from_baseline(kept.history) if kept else None
-        limits = [report.resolved(limit, kept and kept.history) for limit in limits]
-        options = asset.forecast if tracker.wears else replace(asset.forecast, detect_repairs=False)
-        own = assess(
-            history,
-            limits,
-            options,
-            asset.pid,
-            known,
-            horizon,
-            occasion.now,
-            group=saved.group,
-            drawn=occasion.drawn,
-        )
-        outlooks = tuple(
-            replace(o, note=report.obstacles.get(o.quantity, o.note))
-            if o.status == "not_tracked" and o.value is None
-            else o
-            for o in own.outlooks
-        )
-        found += replace(own, outlooks=outlooks)
-    return found
 
 
 def _summary(

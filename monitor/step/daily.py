@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,12 @@ from monitor.base.types import State
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.forecast.history import residual_zero
-from monitor.forecast.records import Limit
+from monitor.forecast.records import Limit, Tolerance
 from monitor.identify.balance import describe as balance_words
 from monitor.identify.balance import tracker as balance
 from monitor.identify.balance.hours import OUTPUT
 from monitor.identify.balance.operation import FULL_TRAVEL
-from monitor.step.loop import ACTUATOR, has_valve, in_travel, valve_facts
+from monitor.step.loop import ACTUATOR, has_valve, in_travel, is_valve, valve_facts
 
 if TYPE_CHECKING:
     from monitor.identify.health.tracker import HealthState
@@ -27,6 +28,13 @@ if TYPE_CHECKING:
 __all__ = ["BALANCE", "Report", "balance_report", "health_report", "valve_report"]
 
 _OFF_ZERO = 0.5  # standard deviations: an output whose mean is nearer to zero has no size to take a share of
+# The least changes that matter. A signal must move by half of what it does in ordinary running, and by
+# more than its sensor's accuracy. An actuator is sized with much more than a tenth in hand.
+_OF_SPREAD, _OF_SIZE, _EFFORT = 0.5, 0.02, 0.1
+_STICTION = Tolerance(2 / 3 * STICTION_LIMIT)
+# Travel and the control error go with the upsets that a loop meets, so they must double. They must also
+# come to a full stroke a day, and to more than the accuracy of the sensor.
+_DOUBLED, _OF_SETPOINT = 1.0, 0.005
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Report:
 
     model: dict[str, str] = field(default_factory=dict)  # each choice, in plain words
     limits: tuple[Limit, ...] = ()  # its defaults, for an asset that has no limit configured
+    tolerances: dict[str, Tolerance] = field(default_factory=dict)  # the least changes that matter
     findings: tuple[Finding, ...] = ()  # faults that rest on no limit
     obstacles: dict[str, str] = field(default_factory=dict)  # why `ok` rows lack a quantity; after "because"
     details: dict[str, Any] = field(default_factory=dict)  # plain data, kept in the asset's summary
@@ -56,16 +65,25 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
     usual, spread = plant.reference.signals.item(OUTPUT), plant.reference.spreads.item(OUTPUT)
     output = usual if abs(usual) > _OFF_ZERO * spread else None
     if asset.input is None:
-        return Report(model, output=output)
+        return Report(model, tolerances=_tolerances(plant), output=output)
     travel = plant.travel
     seen = from_ns(travel.last_met * int(DAY) * SECOND)
     return Report(
         model,
         (Limit("effort", "max", FULL_TRAVEL, optional=True),) * _has_travel(asset, plant),
+        _tolerances(plant),
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
         output=output,
     )
+
+
+def _tolerances(plant: balance.Plant) -> dict[str, Tolerance]:
+    """For whichever of the two is measured. The other is worked out from it, through a slope."""
+    reference = plant.reference
+    usual, spread = reference.signals.item(reference.answer), reference.spreads.item(reference.answer)
+    least = max(_OF_SPREAD * spread, _OF_SIZE * abs(usual))
+    return {"effort": Tolerance(least, _EFFORT)} if reference.inverse else {"residual": Tolerance(least)}
 
 
 def _has_travel(asset: Asset, plant: balance.Plant) -> bool:
@@ -83,17 +101,23 @@ def valve_report(asset: Asset, state: ValveState, described: bool) -> Report:
         return Report()
     default = (Limit("stiction", "max", STICTION_LIMIT, optional=True),)
     limits = default * (in_travel(asset, state) and state.size >= 0)
+    tolerances = {"stiction": _STICTION} if limits else {}
     if not described:
-        return Report(limits=limits)
+        return Report(limits=limits, tolerances=tolerances)
     words, details = valve_facts(asset, state)
-    return Report({"Valve": words}, limits, details=details)
+    return Report({"Valve": words}, limits, tolerances, details=details)
 
 
 def health_report(asset: Asset, state: HealthState, described: bool) -> Report:
     """The last week's measures of the loop."""
-    lately = state.lately() if described else {}
+    lately, tolerances = state.lately() if described else {}, {}
+    if is_valve(asset):
+        tolerances["travel"] = Tolerance(FULL_TRAVEL, _DOUBLED)
+    if math.isfinite(state.setpoint):
+        tolerances["error_spread"] = Tolerance(_OF_SETPOINT * state.setpoint, _DOUBLED)
     return Report(
         {"Last week": health_words(Loop(health=lately))} if lately else {},
+        tolerances=tolerances,
         obstacles={"in_manual": _NO_MODE[bool(asset.mode)], "error_spread": "it has no setpoint"},
         details={"health": lately},
     )

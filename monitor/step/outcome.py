@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 from monitor.alerts.alert import Alert
 from monitor.forecast.lessons import Group, Lesson
-from monitor.forecast.records import Outlook, Repair, Trace
+from monitor.forecast.records import Outlook, Repair, Trace, merged
 from monitor.forecast.sisters import Sisters
 from monitor.identify.tracking import Estimates
 from monitor.step.baseline import Baseline
 from monitor.step.state import AssetState, Remark
 
-Condition = Literal["exceeded", "predicted", "failed", "blind", "commissioning", "healthy"]
+Condition = Literal["exceeded", "predicted", "changed", "failed", "blind", "commissioning", "healthy"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Saved:
     baselines: tuple[Baseline, ...] = ()  # each tracker's that is in force
     group: Group | None = None  # None unless the asset has a `forecast.group`
     sisters: Mapping[str, Sisters] = field(default_factory=dict)  # by quantity; see `step.sisters.known`
+    withdrawn: tuple[datetime, ...] = ()  # detected repairs that people say did not happen
 
     def baseline(self, tracker: str) -> Baseline | None:
         """The tracker's baseline, if it has one yet."""
@@ -82,7 +83,7 @@ class Outcome:
     baseline_number: int = 1  # rises when the asset's tags turn out to be other equipment
     outlooks: tuple[Outlook, ...] = ()
     alerts: tuple[Alert, ...] = ()  # new and changed ones, in the order in which it happened
-    repairs: tuple[Repair, ...] = ()  # newly detected ones
+    repairs: tuple[Repair, ...] = ()  # newly detected or measured ones
     summary: Summary | None = None  # None keeps the stored one
     samples: int = 0
     baselines: tuple[Baseline, ...] = ()  # new and grown ones, oldest first
@@ -96,9 +97,10 @@ def following(saved: Saved, step: Outcome) -> Saved:
     """What is saved once the step has been committed."""
     alerts = {alert.key: alert for alert in (*saved.alerts, *step.alerts)}
     still_open = tuple(alert for alert in alerts.values() if alert.resolved_at is None)
-    repairs = tuple(sorted((*saved.repairs, *step.repairs), key=lambda repair: repair.at))
+    repairs = merged(saved.repairs, step.repairs)
     baselines = {baseline.tracker: baseline for baseline in (*saved.baselines, *step.baselines)}
     group = saved.group and replace(saved.group, given=saved.group.given + step.lessons)
-    return Saved(
-        step.state, still_open, repairs, saved.revision, tuple(baselines.values()), group, saved.sisters
+    in_force = tuple(baselines.values())
+    return replace(
+        saved, state=step.state, alerts=still_open, repairs=repairs, baselines=in_force, group=group
     )

@@ -111,6 +111,8 @@ class AssetState:
     bad_values: dict[str, int] = field(default_factory=dict)
     as_of: int | None = None
     stated: Stated | None = None
+    searched: dict[str, float] = field(default_factory=dict)  # by tracker: seconds; see `judgement.searched`
+    improved: dict[str, float] = field(default_factory=dict)  # see `alerts.changed.improvements`
     rebased: bool = False  # the alerts have yet to be judged against a baseline that the user set
     remarks: tuple[Remark, ...] = ()  # for the next step to act on and give out
     unsent: tuple[Remark, ...] = ()  # given out by a replay, for the next scan to mail

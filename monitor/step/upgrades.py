@@ -164,6 +164,7 @@ def _from_3(old: State) -> State:
         trackers["dynamics"] = {**dynamics, "inner": _auto_from_3(dynamics["inner"])}
     if (balance := trackers.get("balance")) and (balance["inner"] or {}).get("plant"):
         trackers["balance"] = {**balance, "inner": _balance_from_3(balance["inner"])}
+    asset |= {"searched": {}, "improved": {}}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
     return {**old, "version": 4, "asset": {**asset, "trackers": trackers}}
 

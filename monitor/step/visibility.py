@@ -244,7 +244,7 @@ def condition(
     `in_part` is None unless its balance is tracked, and then says what else is not.
     """
     messages = {alert.kind: restated(alert, outlooks).message for alert in reversed(alerts)}
-    for fault in ("exceeded", "predicted"):
+    for fault in ("exceeded", "predicted", "changed"):
         if fault in messages:
             return fault, messages[fault]
     if seen.failure:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, select, update
 
 from monitor.alerts.alert import Alert
 from monitor.forecast.records import Repair
 from monitor.step.baseline import Baseline
-from monitor.step.outcome import Summary
+from monitor.step.outcome import Condition, Summary
 from monitor.store import alerts, baselines, codec, forecasts, repairs, tables
 from monitor.store.assets import claim, save_state
 from monitor.store.connection import Store
+
+_FAULTS: tuple[Condition, ...] = ("exceeded", "predicted", "changed")  # the gravest first
 
 
 def mark(store: Store, name: str, chosen: Sequence[Alert], **changes: object) -> None:
@@ -72,14 +75,42 @@ def record_repair(store: Store, name: str, repair: Repair) -> list[Alert]:
 
 
 def withdraw_repair(store: Store, name: str, repair: Repair) -> None:
-    """Forget a repair that was recorded by mistake. The next scan forecasts as if it never had been."""
+    """Take back a repair that did not happen, and open the alerts that it ended.
+
+    The forecast is the last that was made, until the next scan makes one as if there had been no repair.
+    """
     with store.transaction(write=True) as connection:
         asset = claim(connection, name)
-        connection.execute(delete(tables.repairs).filter_by(asset_id=asset.id, repaired_at=repair.at))
+        repairs.remove_repair(connection, asset.id, repair.at)
+        others = [other.at for other in repairs.read_repairs(connection, asset.id)]
+        reopened = _reopen(store, name, alerts.read_repaired(connection, asset.id, repair.at), others)
         summary = _summary(connection, asset.id)
-        if summary and summary.condition == "commissioning":
-            summary = replace(summary, reason="A repair was withdrawn, and it has not been scanned since.")
-        save_state(connection, asset.id, {"revision": asset.revision + 1}, summary)
+        if summary and summary.condition in ("commissioning", "healthy"):
+            worst = min(reopened, key=lambda alert: _FAULTS.index(alert.kind), default=None)
+            unscanned = "A repair was withdrawn, and it has not been scanned since."
+            condition = _FAULTS[_FAULTS.index(worst.kind)] if worst else "commissioning"
+            summary = replace(summary, condition=condition, reason=worst.message if worst else unscanned)
+        changes = (
+            forecasts.restored(connection, asset.id) if max(others, default=repair.at) <= repair.at else {}
+        )
+        save_state(connection, asset.id, {"revision": asset.revision + 1, **changes}, summary)
+
+
+def _reopen(store: Store, name: str, ended: Sequence[Alert], others: Sequence[datetime]) -> list[Alert]:
+    """Open the alerts that none of the `others` repairs would have ended, and no newer one stands for."""
+    with store.transaction(write=True) as connection:
+        still_open = alerts.read_open(connection, claim(connection, name).id)
+    newer = {alert.key[1:4]: alert for alert in still_open if alert.kind != "data"}
+    reopened = []
+    for alert in (a for a in ended if all(at < a.raised_at for at in others)):
+        if (later := newer.get(alert.key[1:4])) is None:
+            mark(store, name, [alert], resolved_at=None, resolution=None, settled=False)
+            reopened.append(newer.setdefault(alert.key[1:4], alert))
+        elif _FAULTS.index(later.kind) < _FAULTS.index(alert.kind):
+            mark(store, name, [alert], resolved_at=later.raised_at, resolution="escalated")
+        else:
+            mark(store, name, [alert], resolution="repair_undone")
+    return reopened
 
 
 def set_baselines(store: Store, name: str, added: Sequence[Baseline]) -> None:
@@ -105,7 +136,7 @@ def _repaired(summary: Summary | None) -> Summary | None:
         return None
     traces = (replace(t, fan_time=[], fan_low=[], fan_median=[], fan_high=[]) for t in summary.traces)
     summary = replace(summary, traces=tuple(traces))
-    if summary.condition not in ("exceeded", "predicted"):
+    if summary.condition not in _FAULTS:
         return summary
     return replace(
         summary, condition="commissioning", reason="It was repaired, and has not been scanned since."

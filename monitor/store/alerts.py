@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
@@ -28,6 +29,14 @@ _OPEN = (
 def read_open(connection: Connection, asset: int) -> list[Alert]:
     """The asset's open alerts, oldest first."""
     return [Alert(*row) for row in connection.execute(_OPEN, {"asset": asset})]
+
+
+def read_repaired(connection: Connection, asset: int, since: datetime) -> list[Alert]:
+    """The asset's alerts that a repair has ended since then, the newest first."""
+    query = (
+        select(*COLUMNS).filter_by(asset_id=asset, resolution="repaired").where(_alerts.resolved_at >= since)
+    )
+    return [Alert(*row) for row in connection.execute(query.order_by(_alerts.id.desc()))]
 
 
 def matching(asset: int, alert: Alert) -> list[ColumnElement[bool]]:

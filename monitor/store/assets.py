@@ -160,6 +160,7 @@ def load(store: Store, name: str) -> Saved:
             tuple(repairs.read_repairs(connection, row.id)),
             row.revision,
             tuple(baselines.read(connection, row.id, in_force=True)),
+            withdrawn=repairs.read_withdrawn(connection, row.id),
         )
 
 

@@ -17,13 +17,15 @@ import numpy as np
 
 from monitor.alerts.alert import Alert, Cause, Notice
 from monitor.base.plain import from_plain, is_record, to_plain
-from monitor.forecast.records import Outlook, Repair, Trace
+from monitor.forecast.records import Effect, Outlook, Repair, Trace
 from monitor.step.outcome import Stretch, Summary
 
 VERSION = 1
 
 _HEADER = struct.Struct("<HII")
-_RECORDS = {kind.__name__: kind for kind in (Alert, Cause, Notice, Outlook, Repair, Stretch, Summary, Trace)}
+_RECORDS = {
+    kind.__name__: kind for kind in (Alert, Cause, Effect, Notice, Outlook, Repair, Stretch, Summary, Trace)
+}
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _RECORDS.values()}
 _SCALARS = frozenset({type(None), bool, int, float, str})
 _FLOATS = frozenset({float, np.float64})

@@ -10,7 +10,7 @@ from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from monitor.forecast.records import Outlook
 from monitor.store import tables
@@ -55,7 +55,19 @@ def replace_forecasts(connection: Connection, asset: int, outlooks: Sequence[Out
     insert_columns(
         connection, tables.forecasts, len(rows), {"asset_id": repeat(asset), "place": order, **columns}
     )
-    dated = [(outlook.crossing, outlook) for outlook in last_night(outlooks) if outlook.crossing]
+    return _columns(last_night(outlooks))
+
+
+def restored(connection: Connection, asset: int) -> dict[str, Any]:
+    """The asset row's columns for the last forecasts that were stored."""
+    night = select(func.max(_forecasts.as_of)).filter_by(asset_id=asset).scalar_subquery()
+    query = select(*_forecasts[tuple(_FIELDS)]).filter_by(asset_id=asset, as_of=night)
+    outlooks = [Outlook(*row) for row in connection.execute(query)]
+    return _columns(outlooks) if outlooks else {}
+
+
+def _columns(night: Sequence[Outlook]) -> dict[str, Any]:
+    dated = [(outlook.crossing, outlook) for outlook in night if outlook.crossing]
     soonest = min(dated, key=lambda pair: pair[0])[1] if dated else None
     crossing = {column: getattr(soonest, name) for column, name in _CROSSING.items()} if soonest else {}
-    return {**NO_CROSSING, **crossing, "forecast_as_of": max(places)}
+    return {**NO_CROSSING, **crossing, "forecast_as_of": night[0].as_of}

@@ -88,7 +88,9 @@ def finish_rebuild(store: Store, name: str, state: AssetState, added: Sequence[B
                 kept = kept.where(table.c.time < first)
             connection.execute(kept.values(generation=new["generation"]))
             connection.execute(delete(table).filter_by(**old))
-        connection.execute(delete(tables.repairs).filter_by(asset_id=asset.id, detected=True))
+        connection.execute(
+            delete(tables.repairs).filter_by(asset_id=asset.id, detected=True, withdrawn=False)
+        )
         repairs.add_repairs(connection, asset.id, staged["repairs"])
         lessons.forget(connection, asset.id)
         changes = {

@@ -247,6 +247,10 @@ repairs = Table(
     Column("repaired_at", Moment, nullable=False),
     Column("detected", Boolean, nullable=False),
     Column("note", Prose, nullable=False),
+    Column("effects", Prose),  # as JSON
+    Column("measured", Boolean, nullable=False, server_default=false()),
+    Column("recovered", Number),
+    Column("withdrawn", Boolean, nullable=False, server_default=false()),  # so that it is not detected again
     PrimaryKeyConstraint("asset_id", "repaired_at"),
 )
 

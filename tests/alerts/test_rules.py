@@ -7,7 +7,7 @@ from monitor.alerts.alert import Visibility
 from monitor.alerts.options import AlertOptions
 from monitor.alerts.rules import review
 from monitor.base.units import DAY
-from monitor.forecast.records import Outlook, Repair
+from monitor.forecast.records import Effect, Outlook, Repair
 from tests.alerts.post import Post
 from tests.forecast.simulated import START, date
 
@@ -36,6 +36,10 @@ def past(day, **changes):
 
 def afresh(day):
     return calm(day, status="too_little_history", beyond=None, probability=None)
+
+
+def detected(day, quantity="time_constant"):
+    return Repair(date(day), detected=True, effects=(Effect(quantity, "", 3.0, 1.0),))
 
 
 class Desk:
@@ -205,7 +209,7 @@ def test_a_shelved_alert_still_reports_its_end(warned, outlook, news):
     assert [told for _, told in warned.nights(range(51, 60), outlook)] == [news]
 
 
-@pytest.mark.parametrize("repair", [Repair(date(50.5)), Repair(date(45)), Repair(date(50.5), detected=True)])
+@pytest.mark.parametrize("repair", [Repair(date(50.5)), Repair(date(45)), detected(50.5)])
 def test_a_repair_resolves_at_once_even_if_back_dated(warned, repair):
     warned.repairs.append(repair)
     assert warned.scan(51, afresh(51)) == ["resolved predicted"]
@@ -326,8 +330,13 @@ def test_a_warning_is_withdrawn_only_at_a_quarter_of_the_probability_that_raised
 def test_a_detected_repair_ends_a_fault_only_if_it_is_probably_back_inside(beyond, news):
     desk = Desk()
     desk.scan(50, past(50))
-    desk.repairs.append(Repair(date(51), detected=True))
+    desk.repairs.append(detected(51))
     assert desk.scan(52, calm(52, beyond=beyond)) == news
+
+
+def test_the_recovery_of_one_quantity_ends_no_fault_on_another(warned):
+    warned.repairs.append(detected(50.5, "gain"))
+    assert warned.scan(51, afresh(51)) == []
 
 
 def test_an_alert_of_instability_outlives_a_change_of_its_wording(monkeypatch):

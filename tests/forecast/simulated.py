@@ -13,7 +13,7 @@ from monitor.base.units import DAY, SECOND, from_ns, to_ns
 from monitor.forecast.assess import assess
 from monitor.forecast.history import absorb
 from monitor.forecast.options import ForecastOptions
-from monitor.forecast.records import Limit
+from monitor.forecast.records import Limit, merged
 from monitor.identify.tracking import Estimates
 from tests.alerts.post import Post
 
@@ -93,7 +93,7 @@ def live(estimates, scans, limits=(LIMIT,), repairs=(), horizon=30.0, options=OP
         upto = int(np.searchsorted(estimates.time, to_ns(now), side="right"))
         state, seen = absorb(state, estimates.take(slice(seen, upto))), upto
         found = assess(state, limits, options, None, story.repairs, horizon * DAY, now)
-        story.repairs += found.repairs
+        story.repairs = list(merged(story.repairs, found.repairs))
         last = from_ns(estimates.time[upto - 1]) if upto else None
         sight, alerts = Visibility(START, last, last, "ok"), list(story.alerts.values())
         result = review(

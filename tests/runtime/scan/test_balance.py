@@ -60,7 +60,7 @@ def worn(scanned, tmp_path):
 
 def test_with_no_limits_the_mail_says_when_the_valve_will_be_fully_open(tmp_path, fouling):
     with MailServer() as post:
-        site = site_of(tmp_path, fouling, LOOP, post.toml())
+        site = site_of(tmp_path, fouling, LOOP + "alerts.changed = false", post.toml())
         scan(site.settings, day(30))
         assert (status(site).condition, post.mails) == ("healthy", [])
         assert status(site).reason.startswith("Only its balance is watched")
@@ -130,7 +130,7 @@ def test_a_summer_of_standing_idle_raises_nothing(tmp_path):
 
 
 def test_a_limit_that_is_the_only_one_and_cannot_be_watched_is_reported_without_blindness(tmp_path, fouling):
-    site = site_of(tmp_path, fouling, LOOP + 'limits.time_constant.max = "+50%"')
+    site = site_of(tmp_path, fouling, LOOP + 'limits.time_constant.max = "+50%"\nalerts.changed = false')
     for night in (25, 28):
         scan(site.settings, day(night))
     assert site.view("alert_history")[["kind", "quantity"]].to_numpy().tolist() == [["data", "time_constant"]]
@@ -145,7 +145,8 @@ def test_a_valve_that_loses_travel_is_a_fault(tmp_path):
         table = table_of(cooler(clock, reach=np.where(clock.day > 20, 43.0, 100.0), feed=feed))
         site = site_of(tmp_path, table, LOOP + QUICK + "limits.effort.max = 200", post.toml())
         scan(site.settings, day(28))
-    assert site.view("alert_history")[["kind", "quantity"]].to_numpy().tolist() == [["exceeded", "reach"]]
+    alerts = site.view("alert_history").query("kind != 'changed'")
+    assert alerts[["kind", "quantity"]].to_numpy().tolist() == [["exceeded", "reach"]]
     assert post.mails[0].message["Subject"].startswith("P: lost travel")
 
 

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 from monitor.runtime import job
 from monitor.runtime.scan import replay, scan
-from monitor.step import conclude
+from monitor.step import judgement
 from tests.runtime.scan.site import A_DAY, Site, day, plant
 
 DAYS = 24
@@ -76,13 +76,13 @@ def test_the_rows_are_those_of_nightly_scans(tmp_path, together, table, settings
 def test_a_fault_on_one_night_keeps_the_nights_before_it(tmp_path, monkeypatch):
     sound, faulty = (Site(tmp_path / name, plant(12)) for name in "ab")
     replay(sound.settings, NIGHTS[7])
-    assess = conclude.assess
+    assess = judgement.assess
 
     def failing(*arguments, **keys):
         if arguments[-1] == NIGHTS[8]:
             raise ArithmeticError("no forecast")
         return assess(*arguments, **keys)
 
-    monkeypatch.setattr(conclude, "assess", failing)
+    monkeypatch.setattr(judgement, "assess", failing)
     assert "no forecast" in replay(faulty.settings).failures["P"]
     assert_frame_equal(faulty.view("pole_history"), sound.view("pole_history"))

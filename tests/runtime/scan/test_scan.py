@@ -133,7 +133,7 @@ def test_the_delay_and_the_start_bound_what_is_read(site):
 
 @pytest.mark.parametrize("delay", [3, 25])
 def test_staying_behind_the_clock_is_not_blindness(site, delay):
-    site.configure(asset=f'delay = "{delay}d"\nlimits.gain.max = 9')
+    site.configure(asset=f'delay = "{delay}d"\nlimits.gain.max = 9\nalerts.changed = false')
     assert [scan(site.settings, day(n + delay)).alerts for n in (10, 61.9)] == [[], []]
     assert [alert.kind for _, alert in scan(site.settings, day(62.1 + delay)).alerts] == ["data"]
 

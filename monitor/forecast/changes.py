@@ -1,0 +1,100 @@
+"""Changes in the quantities that have no limit: how large, since when, and how fast."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from monitor.base.quantities import QUANTITIES
+from monitor.base.units import DAY
+from monitor.forecast.gauge import Gauge, View, began
+from monitor.forecast.records import Tolerance
+from monitor.forecast.track import moment
+from monitor.forecast.usual import MONTH, SHORTEST, WEEK, Usual
+
+_BACK, _CALM_DAYS = 0.5, 5  # a change is over once it has been under this share of the tolerance for so long
+
+
+@dataclass(frozen=True)
+class Known:
+    """A change that people already have an alert for."""
+
+    since: datetime
+    direction: float
+    shared: bool
+
+
+@dataclass(frozen=True)
+class Change:
+    """A quantity that has left its usual range, or has come back to it."""
+
+    quantity: str
+    phase: str
+    verdict: Literal["worse", "better", "over"]
+    size: float  # the level, less the usual one
+    since: datetime
+    sisters: int  # how many it is set against, whose own change is not in `size`
+    shared: bool  # its sisters have changed with it
+    usual: Usual = field(compare=False, repr=False)
+
+    @property
+    def seen_at(self) -> datetime:
+        """The end of the data behind it."""
+        return moment(self.usual.days.seen[-1])
+
+    @property
+    def grown(self) -> bool:
+        """Whether it has risen. A gain is taken by its magnitude."""
+        return self.size * (self.usual.level if QUANTITIES[self.quantity].proportional else 1.0) > 0
+
+    def pace(self) -> float | None:
+        """How much it has grown a day over the last month, by Huber's regression; None if it has not."""
+        days = self.usual.days
+        first = max(int(days.time.searchsorted(self.since.timestamp())), len(days) - MONTH)
+        time, values = (days.time[first:] - days.time[-1]) / DAY, days.value[first:]
+        if len(time) < WEEK or not np.ptp(time):
+            return None
+        from statsmodels.robust.robust_linear_model import RLM  # slow to load, and most nights do without
+
+        with warnings.catch_warnings():  # a perfect fit leaves it no scale, and is right all the same
+            warnings.simplefilter("ignore")
+            slope = float(RLM(values / self.size, np.vander(time, 2)).fit().params[0])
+        # The last weeks must hold a real part of the change, and more than wander could give.
+        grown = slope * float(np.ptp(time))
+        return slope * self.size if grown * abs(self.size) > 2 * self.usual.deviation(WEEK) else None
+
+
+def change(gauge: Gauge, tolerance: Tolerance, known: Known | None) -> Change | None:
+    """The state of the known change, or else a new one. None if there is nothing to say."""
+    if known and known.since.timestamp() > max(gauge.restarts, default=-np.inf):
+        return _followed(gauge, tolerance, known)
+    if (found := gauge.departure(tolerance)) is None:
+        return None
+    verdict: Literal["worse", "better"] = "better" if found.size * gauge.worse < 0 else "worse"
+    return _change(gauge, found.view, found.usual, verdict, found.size, moment(began(found.usual)))
+
+
+def _followed(gauge: Gauge, tolerance: Tolerance, known: Known) -> Change | None:
+    view = gauge.views[-1 if known.shared else 0]
+    if (found := gauge.usual_of(view, known.since.timestamp())) is None:
+        return None
+    furthest = (known.direction * (view.days.value[-_CALM_DAYS:] - found.level)).max()
+    over = furthest < _BACK * tolerance.least(found.level)
+    size = found.recent(max(min(len(view.days) - found.onset, WEEK), SHORTEST)) - found.level
+    return _change(gauge, view, found, "over" if over else "worse", size, known.since)
+
+
+def _change(
+    gauge: Gauge,
+    view: View,
+    found: Usual,
+    verdict: Literal["worse", "better", "over"],
+    size: float,
+    since: datetime,
+) -> Change:
+    track = gauge.track
+    return Change(track.quantity, track.phase, verdict, size, since, view.sisters, view.shared, found)

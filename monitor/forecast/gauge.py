@@ -1,0 +1,166 @@
+"""One quantity of one asset, set against its usual range: as it is, and less what its sisters did."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.base.quantities import QUANTITIES
+from monitor.forecast import points as pt
+from monitor.forecast.records import Repair, Tolerance
+from monitor.forecast.sisters import Sisters
+from monitor.forecast.track import Bound, Track
+from monitor.forecast.usual import MONTH, WEEK, Days, Usual, Window, by_day, usual
+
+_SHARED = 2.0  # times the tolerance: what all sisters do together is more often the weather than wear
+_OWN_PART = 0.5  # of a change against the sisters must be the asset's own, and not theirs the other way
+_WORN = 0.25  # of the way from the usual level to a limit: less is no wear to warn of, or to repair
+_PLAIN = 5.0  # standard deviations: once wear is this plain, later days say no more of its start
+_ONSETS = 60  # the most that are tried
+
+
+@dataclass(frozen=True)
+class View:
+    """One way to look at a quantity's days."""
+
+    days: Days
+    sisters: int = 0  # how many they are set against
+    shared: bool = False  # there are sisters, and they are not taken out
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A quantity that is surely out of its usual range, by enough to matter."""
+
+    view: View
+    usual: Usual
+    window: Window  # over which that is sure
+
+    @property
+    def size(self) -> float:
+        """The level over the window, less the usual one."""
+        return self.usual.recent(self.window.days) - self.usual.level
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """What alerts, forecasts and repairs ask of one track's usual range."""
+
+    track: Track
+    views: tuple[View, ...]  # the sharpest first; the last is the quantity as it is
+    repairs: tuple[Repair, ...] = ()  # oldest first
+    accepted: tuple[float, float] = (-math.inf, -math.inf)  # a period that the user has taken for normal
+    limited: float = 0.0  # the direction of its limit, if it has one and no other
+
+    @staticmethod
+    def of(track: Track, day: float, sisters: Sisters | None = None) -> Gauge:
+        """With no repair known. Sisters that have been silent for a week are left out."""
+        series, own = track.series, by_day(track.series, day)
+        shared = sisters.over(series[:, pt.FIRST], series[:, pt.LAST]) if sisters else np.empty(0)
+        if sisters is None or not np.isfinite(shared[-WEEK:]).any():
+            return Gauge(track, (View(own),))
+        apart, time, known = series.copy(), series[:, pt.LAST], np.isfinite(shared)
+        apart[:, pt.VALUE] -= np.interp(time, time[known], shared[known])
+        return Gauge(track, (View(by_day(apart, day), sisters.usual_count), View(own, shared=True)))
+
+    @property
+    def days(self) -> Days:
+        """The quantity as it is."""
+        return self.views[-1].days
+
+    @cached_property
+    def repaired(self) -> list[Repair]:
+        """The repairs that began a new cycle of this quantity."""
+        return [repair for repair in self.repairs if repair.restarts(self.track.quantity, self.track.phase)]
+
+    @cached_property
+    def restarts(self) -> list[float]:
+        """When its usual level began anew."""
+        times = {repair.at.timestamp() for repair in self.repaired} | {self.accepted[0]}
+        return sorted(time for time in times if time >= self.days.seen[0])
+
+    @cached_property
+    def worse(self) -> float:
+        """The way that wear moves it: +1, -1, or 0 if that is unknown. A repair that helped shows the way."""
+        entry = QUANTITIES.get(self.track.quantity)
+        if entry and entry.worse != "either":
+            size = math.copysign(1.0, self.days.value[0]) if entry.proportional else 1.0
+            return size if entry.worse == "up" else -size
+        effects = [repair.effect(self.track.quantity, self.track.phase) for repair in self.repaired]
+        return float(np.sign(sum(np.sign(effect.wear) for effect in effects if effect))) or self.limited
+
+    @cached_property
+    def _present(self) -> list[Usual | None]:
+        return [self.usual_of(view) for view in self.views]
+
+    @property
+    def usual(self) -> Usual | None:
+        """The usual range of the quantity as it is; None while there are too few days."""
+        return self._present[-1]
+
+    @property
+    def seasoned(self) -> Usual | None:
+        """The same, once a month of days has shown its wander."""
+        return self.usual if len(self.days) >= MONTH else None
+
+    def departure(
+        self, tolerance: Tolerance, direction: float = 0.0, end: int | None = None
+    ) -> Departure | None:
+        """Its departure in that direction or either, now or as of so many days; None if it has none."""
+        for place, view in enumerate(self.views):
+            found = self._present[place] if end is None else self.usual_before(view, end)
+            if found is None or found.direction * direction < 0:
+                continue
+            if window := found.clear((_SHARED if view.shared else 1.0) * tolerance.least(found.level)):
+                departure, end = Departure(view, found, window), len(found.days)
+                if self.is_own(departure.size, found.sound, slice(end - window.days, end)):
+                    return departure
+        return None
+
+    def usual_of(self, view: View, since: float | None = None) -> Usual | None:
+        """The usual range in one view. `since` is the onset of a change that is already known."""
+        return usual(view.days, self.restarts, since, self.accepted[1])
+
+    def usual_before(self, view: View, end: int) -> Usual | None:
+        """The usual range as it was after so many days."""
+        last = view.days.seen[end - 1] if end else -math.inf
+        restarts = [at for at in self.restarts if at < last]
+        return usual(
+            view.days.first(end), restarts, None, self.accepted[1] if self.accepted[1] < last else -math.inf
+        )
+
+    def is_own(self, change: float, before: slice, after: slice) -> bool:
+        """Whether it changed so itself between those days. Two hot sisters make a third look cold."""
+        return (pt.middle(self.days.value[after]) - pt.middle(self.days.value[before])) / change > _OWN_PART
+
+
+def towards(bound: Bound) -> Tolerance:
+    """The least change that matters on the way to a limit."""
+    return Tolerance(share=_WORN, origin=bound.threshold)
+
+
+def began(found: Usual) -> float:
+    """When the departure began: the start of the ramp or the step that fits its first part best."""
+    days, worn = found.days, found.direction * (found.days.value - found.level)
+    plain = np.flatnonzero(worn[found.onset :] > max(_PLAIN * found.deviation(1), worn[-1] / 3))
+    end = min(found.onset + int(plain[0]) + WEEK, len(days)) if len(plain) else len(days)
+    first = max(2 * found.onset - end, found.start)
+    time, worn = days.time[first:end], worn[first:end]
+    if len(time) < 2:
+        return float(time[0])
+    last_sound = np.arange(0, len(time) - 1, len(time) // _ONSETS + 1)
+    ramps = np.maximum(time - time[last_sound, None], 0.0)
+    shapes = np.vstack([ramps, ramps > 0])
+    fits = shapes @ worn / np.sqrt(np.maximum((shapes**2).sum(axis=1), np.finfo(float).tiny))
+    step, place = divmod(int(fits.argmax()), len(last_sound))
+    day = last_sound[place]
+    return float(time[day] + step * (time[day + 1] - time[day]) / 2)
+
+
+def nearest(tolerances: Sequence[Tolerance], level: float) -> Tolerance:
+    """The one that asks least of a change from this level."""
+    return min(tolerances, key=lambda tolerance: tolerance.least(level))

@@ -1,0 +1,212 @@
+"""A quantity's usual range, and its departure from it. Alerts, forecasts and repairs all judge by this.
+
+A tracker's standard error says how well a day was measured. A sound machine wanders much further than that,
+and each by its own amount. Wear goes one way until a repair, whereas wander comes back by itself. So within
+a cycle, which runs from one repair to the next, the daily values are taken to be
+
+    y(t) = μ + m(t) + e(t)
+
+where μ is the usual level, the wear m is zero up to its onset and monotone from there, and e is the wander.
+The onset is where the weekly mean last crossed the mean of all the days before, μ is the median up to there,
+and m is the isotonic regression of the rest. What is left of all cycles gives the slow wander s, and what is
+left of the last month the daily scatter d. On sound equipment the level over w days has the variance
+
+    σ²(w) = (s² + (d² - s²) min(1, τ / w)) (1 + n₀ / n)
+
+whose last factor makes the range wide while it rests on few days, n.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.base.types import Floats
+from monitor.base.units import DAY
+from monitor.forecast import points as pt
+from monitor.forecast.track import FORGOTTEN
+
+
+class Window(NamedTuple):
+    """A number of days over which a change is judged."""
+
+    days: int
+    exceptions: int  # of them need not show it
+    times: float  # the least change that matters: so large must it be
+
+
+WINDOWS = (Window(3, 0, 2.0), Window(7, 1, 1.5), Window(14, 6, 1.0), Window(28, 13, 1.0))
+"""A large change is told within days, and one that only just matters must have lasted."""
+
+SHORTEST, WEEK, FORTNIGHT, MONTH = (window.days for window in WINDOWS)
+SURE = 3.5  # standard deviations: the half-width of the usual range, which a fleet tests every night
+SPELL = 5.0  # τ, days: about how long a spell of weather or of production lasts
+_NOVICE = 30.0  # n₀, days: a month shows about half of the variance that a year does
+_MOST_CYCLES = 8  # older ones say little about the equipment as it is now
+# The scale is taken from this quantile of the distances. It counts a season, which fills a third of the time,
+# and leaves out a past fault that filled under a fifth. The second figure is that of a normal distribution.
+_QUANTILE, _NORMAL_QUANTILE = 0.8, 1.2816
+
+
+def length_of_day(horizon: float) -> float:
+    """The seconds that count as a day. A horizon under a month stands for a life that runs faster."""
+    return min(DAY, horizon / 30)
+
+
+@dataclass(frozen=True)
+class Days:
+    """One value for each day on which a quantity was estimated. Times are seconds since 1970 UTC."""
+
+    time: Floats  # that the value describes, which is earlier than `seen` by the tracker's lag
+    seen: Floats  # the end of the data behind it
+    clock: Floats  # the tracker's, then
+    value: Floats
+    error: Floats  # as stated
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def first(self, count: int) -> Days:
+        """The first so many."""
+        return Days(*(column[:count] for column in vars(self).values()))
+
+    def until(self, moment: float) -> int:
+        """How many days had been seen by then."""
+        return int(self.seen.searchsorted(moment, side="right"))
+
+    def after(self, moment: float) -> int:
+        """The first day whose estimate has forgotten the time before a moment."""
+        before = self.until(moment)
+        return before and int(self.clock.searchsorted(self.clock[before - 1] + FORGOTTEN))
+
+
+def by_day(series: Floats, day: float) -> Days:
+    """The days of a table of points. An old row that is the mean of several days stands for each of them."""
+    rows = pt.merge(series, pt.run_starts(np.ceil(series[:, pt.LAST] / day)))
+    width = rows[:, pt.LAST] - rows[:, pt.FIRST]
+    counts = np.minimum(width // day + 1, rows[:, pt.COUNT]).astype(np.int64)
+    rows, count, width = rows.repeat(counts, axis=0), counts.repeat(counts), width.repeat(counts)
+    later = counts.cumsum().repeat(counts) - 1 - np.arange(len(rows))  # days that follow in the same row
+    back = later / np.maximum(count - 1, 1)
+    time = np.maximum.accumulate(rows[:, pt.AT] + (0.5 * (count > 1) - back) * width)
+    clock = rows[:, pt.CLOCK_LAST] - back * (rows[:, pt.CLOCK_LAST] - rows[:, pt.CLOCK_FIRST])
+    return Days(time, rows[:, pt.LAST] - back * width, clock, rows[:, pt.VALUE], rows[:, pt.ERROR])
+
+
+@dataclass(frozen=True)
+class Usual:
+    """The usual range of the present cycle, and the days since the quantity was last at its usual level."""
+
+    days: Days
+    earlier: tuple[slice, ...]  # the days of the cycles before
+    start: int  # the first day of the present one
+    onset: int  # the first day away from the usual level
+    sound: slice  # the days that the level is taken from: those before the onset, but at least a few
+    level: float  # μ
+    direction: float  # +1 if the days since the onset lie above it, else -1
+
+    @cached_property
+    def _spreads(self) -> tuple[float, float]:
+        """s and d."""
+        values = self.days.value
+        parts = [_about_wear(values[cycle]) for cycle in self.earlier if cycle.stop > cycle.start]
+        parts += [
+            values[self.start : self.onset] - self.level,
+            _about_wear(values[self.onset :], self.direction),
+        ]
+        left, wide = np.abs(np.concatenate(parts)), math.sqrt(1 + _NOVICE / self.sound.stop)
+        wander = _scale(left)
+        return wide * wander, wide * max(_scale(left[-MONTH:]), wander)
+
+    @property
+    def wander(self) -> float:
+        """s: how far the level strays for weeks on end."""
+        return self._spreads[0]
+
+    def deviation(self, days: float) -> float:
+        """σ: how far the level over so many days strays. It is never less than the tracker's own error."""
+        wander, scatter = self._spreads
+        variance = wander**2 + (scatter**2 - wander**2) * min(1.0, SPELL / days)
+        return max(math.sqrt(variance), pt.middle(self.days.error[-SHORTEST:]))
+
+    def error(self, days: int) -> float:
+        """How well the mean of so many days gives their level, wherever that has wandered."""
+        return max(
+            self._spreads[1] * math.sqrt(min(1.0, SPELL / days)), pt.middle(self.days.error[-SHORTEST:])
+        )
+
+    def reach(self, days: float) -> float:
+        """How far the usual range over so many days goes from the usual level, itself an estimate."""
+        doubt = self._spreads[1] ** 2 * min(1.0, SPELL / (self.sound.stop - self.start))
+        return SURE * math.sqrt(self.deviation(days) ** 2 + doubt)
+
+    def recent(self, days: int) -> float:
+        """The median of the last so many days of the cycle."""
+        return pt.middle(self.days.value[max(self.start, len(self.days) - days) :])
+
+    def held(self, window: Window, direction: float) -> float:
+        """The level, times `direction`, that the last days have held, but for the window's exceptions."""
+        values = direction * self.days.value[max(self.start, len(self.days) - window.days) :]
+        return float(np.sort(values)[min(window.exceptions, (len(values) - 1) // 2)])
+
+    def clear(self, least: float) -> Window | None:
+        """The shortest window over which it is out of its range, and by enough to matter; if any."""
+        level = self.direction * self.level
+        latest = self.direction * self.recent(SHORTEST) - level
+        for window in WINDOWS:
+            if 2 * latest <= least or max(self.onset, self.sound.stop) + window.days > len(self.days):
+                break
+            # Unless the latest days bear out half of the change, it is already on its way back.
+            change = min(self.held(window, self.direction) - level, 2 * latest)
+            if change > window.times * least and change > self.reach(window.days):
+                return window
+        return None
+
+
+def usual(
+    days: Days, restarts: Sequence[float] = (), since: float | None = None, sound_until: float = -math.inf
+) -> Usual | None:
+    """The usual range after the last of the `restarts`; None while there are too few days.
+
+    `since` is the onset of a change that is already known. It keeps a lasting one from becoming usual.
+    `sound_until` is the end of a period that the user has taken for normal.
+    """
+    restarts = [-math.inf, *restarts][-_MOST_CYCLES:]
+    *starts, start = map(days.after, restarts)
+    fewest = max(start + SHORTEST, WEEK, days.until(sound_until))  # a first level must hold a week's routine
+    if len(days) < fewest + SHORTEST:
+        return None
+    onset = -1 if since is None else int(days.time.searchsorted(since))
+    onset = min(onset if onset >= start else start + _onset(days.value[start:]), len(days) - 1)
+    sound = slice(start, max(onset, fewest))
+    level = pt.middle(days.value[sound])
+    direction = 1.0 if pt.middle(days.value[sound.stop :]) >= level else -1.0
+    earlier = tuple(map(slice, starts, map(days.until, restarts[1:])))
+    return Usual(days, earlier, start, onset, sound, level, direction)
+
+
+def _onset(values: Floats) -> int:
+    """The first day of the latest run on which the weekly mean is to one side of the mean so far."""
+    sums, day = np.concatenate([[0.0], (values - values[0]).cumsum()]), np.arange(len(values))
+    first, end = np.maximum(day - WEEK // 2, 0), np.minimum(day + WEEK // 2 + 1, len(values))
+    side = np.sign((sums[end] - sums[first]) / (end - first) - sums[1:] / (day + 1))
+    other = np.flatnonzero(side != side[-1])
+    return int(other[-1]) + 1 if len(other) else 0
+
+
+def _about_wear(values: Floats, direction: float | None = None) -> Floats:
+    """The values less the best fit that only ever moves one way; by default the way from first to last."""
+    from scipy.optimize import isotonic_regression  # slow to load, and commands that only read do without
+
+    rising = values[-1] >= values[0] if direction is None else direction > 0
+    left: Floats = values - isotonic_regression(values, increasing=bool(rising)).x
+    return left
+
+
+def _scale(distances: Floats) -> float:
+    return float(np.sort(distances)[int(_QUANTILE * len(distances))]) / _NORMAL_QUANTILE
