@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, TypedDict
+from typing import Literal, TypedDict, get_args
 
 from monitor.forecast.records import Outlook, Trace
+from monitor.signals.tags import Fault
 
-Note = Literal["new_baseline", "damage", "late_data", "repair", "improved"]
-NOTES: tuple[Note, ...] = ("new_baseline", "damage", "late_data", "repair", "improved")
+Note = Literal["new_baseline", "damage", "late_data", "repair", "improved", "stopped", "other_tags"]
+NOTES: tuple[Note, ...] = get_args(Note)
 """News that is no fault. It travels as an alert that is over at once, and is in no list of them."""
 
 DYNAMICS, BALANCE = "dynamics", "balance"
@@ -105,7 +106,7 @@ class Visibility:
     """How well the monitor sees an asset."""
 
     since: datetime  # when it began to look: the first data, or failing that the first scan
-    last_data: datetime | None = None  # the last sample with a good input and output
+    last_data: datetime | None = None  # the last sample with a good output
     last_ok: datetime | None = None  # the last reliable estimate
     status: str | None = None  # of the latest row
     cause: str = ""  # why the latest row is no estimate, in words that follow "because"
@@ -117,7 +118,8 @@ class Visibility:
     findings: tuple[Finding, ...] = ()
     gathering: datetime | None = None  # the latest value, while there are too few to find the sample time
     spacing: float = 0.0  # the usual seconds between values
-    lacking: tuple[str, ...] = ()  # the tags without which the latest outputs could not be used
+    output: str = ""  # its tag
+    faults: tuple[Fault, ...] = ()  # of its tags, as of the last midnight
 
     @property
     def idle(self) -> bool:

@@ -12,7 +12,7 @@ from datetime import datetime
 
 from monitor.alerts import wording
 from monitor.alerts.alert import ON_LIMITS, Alert, Kind, Memory, Review, Visibility, concerns
-from monitor.alerts.blindness import blindness
+from monitor.alerts.blindness import Blindness, blindness
 from monitor.alerts.options import AlertOptions
 from monitor.base.quantities import FINDINGS
 from monitor.forecast.records import Outlook, Repair
@@ -134,15 +134,15 @@ class _Case:
         elif self._lasted("calm", subject, self.view.last_data, self.horizon * _CALM):
             self._resolve(alert, "recovered")
 
-    def review_data(self, subject: Subject, alert: Alert | None, cause: str | None) -> None:
+    def review_data(self, subject: Subject, alert: Alert | None, cause: Blindness | None) -> None:
         """A `data` alert. A change of cause rewrites its message, and is no news."""
         if alert is None:
             if cause:
-                self._raise("data", subject, cause)
+                self._alerts.append(Alert("data", *subject, self.now, **cause._asdict()))
         elif cause is None:
             self._resolve(alert, "recovered")
-        elif cause != alert.message:
-            self._alerts.append(replace(alert, message=cause))
+        elif (restated := replace(alert, **cause._asdict())) != alert:
+            self._alerts.append(restated)
 
     def review_watch(self, subject: Subject, alert: Alert | None, outlook: Outlook | None) -> None:
         """The `data` alert of a limit that the user wrote and the model cannot serve."""
@@ -151,7 +151,7 @@ class _Case:
                 self._resolve(alert, "limit_removed")
         elif outlook.status == "not_tracked":
             if alert or self._lasted("unwatched", subject, self.now, self.options.no_data_after):
-                self.review_data(subject, alert, wording.unwatched(outlook))
+                self.review_data(subject, alert, Blindness(wording.unwatched(outlook)))
         elif alert and self._lasted("watched", subject, outlook.value_time, self.horizon * _CALM):
             self.review_data(subject, alert, None)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.base.errors import UsageError
+from monitor.base.units import format_names
 from monitor.cli.act import opened_site
 from monitor.cli.common import (
     DEFAULT_CONFIG,
@@ -46,6 +47,9 @@ def baseline(
         str | None, typer.Option("--to", metavar="TIME", help="The end of that period. Default: now.")
     ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Go back to the one before the last you set.")] = False,
+    carry: Annotated[
+        bool, typer.Option("--carry", help="A tag was meant to change: keep the wear so far, and watch on.")
+    ] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
@@ -58,8 +62,8 @@ def baseline(
 
     if end is not None and start is None:
         raise UsageError("--to needs --from: give both ends of the period in which the equipment was sound.")
-    if (changes := reset + undo + (start is not None)) > 1:
-        raise UsageError("Give only one of --reset, --from and --undo.")
+    if (changes := reset + undo + carry + (start is not None)) > 1:
+        raise UsageError("Give only one of --reset, --from, --undo and --carry.")
     with opened_site(config, asset) as (settings, store):
         first, last = time_option("--from", start, settings.zone), time_option("--to", end, settings.zone)
         if first and last and last <= first:
@@ -68,6 +72,8 @@ def baseline(
             with scan_lock(store):
                 if undo:
                     baselines.undo(store, asset)
+                elif carry:
+                    meant = baselines.carry_across(store, asset)
                 elif changes:
                     baselines.choose(store, asset, first, last)
                 stored = baselines.recorded(store, asset)
@@ -77,7 +83,10 @@ def baseline(
         print_json({"asset": asset, "baseline": [row for each in in_force for row in _rows(each)]})
         return
     _show(asset, in_force, settings.zone)
-    if changes:
+    if carry:
+        tags = format_names([f"'{fault.tag}'" for fault in meant], len(meant))
+        say(f"From the next scan on, {tags} will be believed again. The wear so far is carried across.")
+    elif changes:
         say("Limits in percent move with it. The next scan judges the alerts against it.")
     chosen = next((each for each in in_force if each.tracker == BALANCE and each.origin == "chosen"), None)
     teaches = seasons.teaches(settings.asset(asset), state, chosen) if state and chosen else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from monitor.base.units import SECOND, format_duration, from_ns
 from monitor.historian.base import Events
 from monitor.historian.grid import Grid, infer_grid
 from monitor.identify.tracking import Samples
+from monitor.signals.compression import find_corners
 
 LOOKBACK = 3
 """How many earlier spacings of the output decide whether a silence is its ordinary pace."""
@@ -30,6 +31,7 @@ class Signal:
     silence: int | None = None  # ns; no value crosses a longer one. None: a value stands until the next
     paced: bool = False  # a longer silence is bridged too if the events before it were about as far apart
     steady: bool = False  # it has been recorded at a steady rate, so a silence may be its loss and not a rest
+    corners: int | None = None  # from this time on, its events are the corners of straight lines
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,11 @@ def resample(events: Events, rule: Signal, grid: Grid, times: Ints) -> Floats:
     values[(before < 0) | (between & ~bridged(events, rule)[before])] = np.nan
     if rule.steady and rule.silence is None:
         values[_expired(events, before, age, grid)] = np.nan
-    if rule.linear:
-        at = np.flatnonzero(between & (before < len(events.time) - 1))
+    if rule.linear or rule.corners is not None:
+        at = np.flatnonzero(between & (before >= 0) & (before < len(events.time) - 1))
+        if rule.corners is not None:
+            start, end = events.time[before[at]], events.time[before[at] + 1]
+            at = at[(start >= rule.corners) & (end - start <= (rule.silence or grid.patience))]
         left, right = before[at], before[at] + 1
         share = age[at] / (events.time[right] - events.time[left])
         values[at] += share * (events.value[right] - events.value[left])
@@ -164,7 +169,7 @@ def align_all(
     sample_time: float | None = None,
     max_gap: float | None = None,
 ) -> Samples:
-    """A whole record as one block: inputs held, the output interpolated. Durations are in seconds."""
+    """A whole record as one block: the output interpolated, most inputs held. Durations are in seconds."""
     for tag in (input, output, *disturbances, *([setpoint] if setpoint else [])):
         if tag not in events:
             raise UnknownTagError(f"There is no tag '{tag}'. {suggestion(tag, events)}")
@@ -172,10 +177,12 @@ def align_all(
     if len(time) < 2:
         raise SourceError(f"The tag '{output}' has fewer than two values. Choose a longer record.")
     grid = infer_grid(time, sample_time)
+    corners = find_corners((moved := events[input]).time, moved.value, grid.step)
     signals = Signals(
         signal(output, True, grid, max_gap, is_output=True),
-        signal(input, False, grid, max_gap),
+        replace(signal(input, False, grid, max_gap), corners=int(moved.time[0]) if corners else None),
         tuple(signal(tag, False, grid, max_gap) for tag in disturbances),
         signal(setpoint, False, grid, max_gap) if setpoint else None,
     )
-    return sample(events, signals, grid, grid.origin, int(time[-1]))
+    samples = sample(events, signals, grid, grid.origin, int(time[-1]))
+    return replace(samples, coarse_from=samples.start) if corners and corners.coarse else samples

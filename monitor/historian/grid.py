@@ -9,11 +9,12 @@ import numpy as np
 
 from monitor.base.errors import SourceError
 from monitor.base.types import Ints
-from monitor.base.units import SECOND, format_duration
+from monitor.base.units import DAY, SECOND, format_duration
 
 EVIDENCE = 64
 """How many output events settle the grid. A fixed count makes the grid the same however scans are cut."""
 
+_PATIENCE = 1500  # samples, or a day if that is less
 _ROUND_SECONDS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
 _ROUND_STEPS = np.array(
     sorted(
@@ -33,6 +34,11 @@ class Grid:
     spacing: int  # the usual time between output events
     silence: int  # the longest silence that is bridged, unless the user sets `max_gap`
     slack: int  # a held value stamped this little after a sample counts for it: time stamps jitter
+
+    @property
+    def patience(self) -> int:
+        """The longest that samples wait for an input's next event."""
+        return min(_PATIENCE * self.step, int(DAY) * SECOND)
 
     def at_or_after(self, time: int) -> int:
         """The first sample time that is not before `time`."""

@@ -22,12 +22,12 @@ from monitor.historian.base import Events, Source
 from monitor.historian.conditions import with_conditions
 from monitor.historian.grid import EVIDENCE, Grid, infer_grid, is_regular
 from monitor.identify.tracking import Samples
+from monitor.signals.compression import COUNTS, Corners, find_corners
 
 WINDOW = 500_000
 """About how many samples are read, and then committed, at a time."""
 
 _SKIPPED = 4096  # a gap of more samples than this is left out of the blocks instead of filled with NaN
-_PATIENCE = 1500  # samples, or a day if that is less, that a steadily recorded input may trail the output
 _KEPT = 32  # events of each tag carried in the cursor, in case their file is replaced by the next export
 _EVER = -holes.BEGINNING
 _FIRST_LOOK = 600 * SECOND
@@ -79,13 +79,14 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: S
     if not len(output.time):
         return Reading(cursor)
 
-    signals = _signals(asset, grid, cursor["steady"])
+    cursor = _with_corners(cursor, events[asset.input], grid) if asset.input else cursor
+    signals = _signals(asset, grid, cursor)
     *decided, last = _decided_until(events, signals, grid, cursor["steady"], [*sooner, _EVER])
-    blocks, batch = [], cursor["batch"]
+    blocks, batch, found = [], cursor["batch"], _corners(cursor)
     for start, until in _stretches(output, signals.output, grid, first, last):
         block = with_conditions(sample(events, signals, grid, start, until), asset, events, grid.slack, batch)
         batch = None if block.batch is None else block.batch[-1]
-        blocks.append(block)
+        blocks.append(replace(block, coarse_from=found.since) if found and found.coarse else block)
     after = max(first, grid.at_or_after(last + 1))
     moved = {
         **cursor,
@@ -170,7 +171,29 @@ def _settle_grid(source: Source, asset: Asset, cursor: State, end: int) -> State
         holes.begin(after) if tag == asset.output else holes.begin(start, _in_force(events[tag], start))
         for tag in asset.tags
     ]
-    return {**cursor, **settled, "carried": {}, "batch": None, "holes": unread}
+    opening = {"time": np.empty(0, np.int64), "value": np.empty(0)}
+    return {**cursor, **settled, "carried": {}, "batch": None, "holes": unread, "opening": opening}
+
+
+def _with_corners(cursor: State, moved: Events, grid: Grid) -> State:
+    """The cursor with the input's first events, until they show whether it is kept as corners of lines."""
+    if (opening := cursor.get("opening")) is None:
+        return cursor
+    new = moved.time > (opening["time"][-1] if len(opening["time"]) else grid.origin - 1)
+    time, value = (
+        np.append(opening[key], getattr(moved, key)[new])[: COUNTS[-1]] for key in ("time", "value")
+    )
+    corners = find_corners(time, value, grid.step)
+    undecided = corners is None and len(time) < COUNTS[-1]
+    return {
+        **cursor,
+        "corners": corners and asdict(corners),
+        "opening": {"time": time, "value": value} if undecided else None,
+    }
+
+
+def _corners(cursor: State) -> Corners | None:
+    return Corners(**cursor["corners"]) if cursor.get("corners") else None
 
 
 def _analogue(asset: Asset, events: dict[str, Events], known: Collection[str]) -> list[str]:
@@ -186,17 +209,20 @@ def _in_force(events: Events, time: int) -> float:
     return float(events.value[0]) if len(events.time) and events.time[0] <= time else np.nan
 
 
-def _signals(asset: Asset, grid: Grid, steady: list[str]) -> Signals:
+def _signals(asset: Asset, grid: Grid, cursor: State) -> Signals:
     def rule(tag: str, interpolation: str, *, is_output: bool = False) -> Signal:
         return signal(tag, interpolation == "linear", grid, asset.max_gap, is_output=is_output)
 
-    def cause(tag: str, interpolation: str) -> Signal:
-        return replace(rule(tag, interpolation), steady=tag in steady)
+    def cause(tag: str, interpolation: str, corners: int | None = None) -> Signal:
+        if tag in cursor["steady"]:
+            return replace(rule(tag, interpolation), steady=True)
+        return replace(rule(tag, "hold"), corners=holes.BEGINNING if interpolation == "linear" else corners)
 
     how = asset.interpolation
+    found = None if "input" in how.model_fields_set else _corners(cursor)
     return Signals(
         rule(asset.output, how.output, is_output=True),
-        cause(asset.input, how.input) if asset.input else None,
+        cause(asset.input, how.input, found.since if found else None) if asset.input else None,
         tuple(cause(tag, how.disturbances) for tag in asset.disturbances),
         rule(asset.setpoint, how.setpoint) if asset.setpoint else None,
     )
@@ -213,14 +239,15 @@ def _decided_until(
 
     newest = latest(events[signals.output.tag].time)
     rules = {rule.tag: rule for rule in (*signals.causes, signals.setpoint) if rule}
-    patience = min(_PATIENCE * grid.step, int(DAY) * SECOND)
     last = newest
     for tag, found in events.items():
         silence = rules[tag].silence if tag in rules else None
-        wait = silence if silence is not None else patience if tag in steady else 0
+        corners = rules[tag].corners if tag in rules else None
+        wait = silence if silence is not None else grid.patience * (tag in steady or corners is not None)
         if wait and tag != signals.output.tag:
             own = latest(found.time)
-            last = np.where(newest - own <= wait, np.minimum(last, own), last)
+            held = corners is not None and silence is None and own < corners
+            last = np.where((newest - own <= wait) & ~np.asarray(held), np.minimum(last, own), last)
     until: list[int] = (last - grid.slack).tolist()
     return until
 

@@ -26,6 +26,8 @@ NOTES = {
     "static": "the model is static, so only the gain is tracked",
     "compressed": "the historian compresses the output heavily, which costs accuracy",
     "gain_only": "the time constant is too uncertain, so only the gain is tracked",
+    "coarse_input": "the historian keeps too few corners of the input to show how fast the output follows; "
+    "a narrower compression band on the input would add the time constant",
     "phase_edge": "the input moves only as the phase starts, so the gain includes any change of load then",
 }
 """What a reader should know about a row that is otherwise `ok`. A row's notes are joined by commas."""

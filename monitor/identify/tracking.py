@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.base.types import Flags, Floats, Ints, Words
-from monitor.base.units import SECOND
+from monitor.signals.samples import Samples
+
+__all__ = ["NUMBERS", "Estimates", "Method", "Samples"]
 
 NUMBERS = (
     "gain",  # output units per input unit; per second too if the note is `integrating`
@@ -41,56 +43,6 @@ NUMBERS = (
     "time_constant_shift",  # NaN: the plant itself changed, and nothing is carried
     "batch",  # batch assets: the batch's running number, from 1
 )
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Signals on a regular grid, with NaN in the gaps.
-
-    Successive blocks of one asset share `step` and a grid. A block may start later than the one before
-    it ended, which means the same as a stretch of NaN.
-    """
-
-    start: int  # nanoseconds since 1970 UTC
-    step: int  # nanoseconds
-    output: Floats
-    inputs: Floats  # one row a signal: the input (1 throughout if there is none), then each disturbance
-    setpoint: Floats | None = None
-    recorded: Flags | None = None  # an output event lies within the step that ends here; None: all do
-    running: Flags | None = None  # the plant is on; None: always
-    batch: Words | None = None  # the batch's name, None between batches
-    manual: Floats | None = None  # 1 while the controller is in manual, else 0; NaN or None: not known
-
-    def __len__(self) -> int:
-        return len(self.output)
-
-    def __getitem__(self, rows: slice) -> Samples:
-        return Samples(
-            self.start + rows.indices(len(self))[0] * self.step,
-            self.step,
-            self.output[rows],
-            self.inputs[:, rows],
-            None if self.setpoint is None else self.setpoint[rows],
-            None if self.recorded is None else self.recorded[rows],
-            None if self.running is None else self.running[rows],
-            None if self.batch is None else self.batch[rows],
-            None if self.manual is None else self.manual[rows],
-        )
-
-    @property
-    def sample_time(self) -> float:
-        """Seconds between samples."""
-        return self.step / SECOND
-
-    @property
-    def last(self) -> int:
-        """The last sample's time."""
-        return self.start + (len(self) - 1) * self.step
-
-    @property
-    def time(self) -> Ints:
-        """Each sample's time."""
-        return self.start + self.step * np.arange(len(self), dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -141,6 +93,17 @@ class Estimates:
             {name: column[rows] for name, column in self.numbers.items()},
             {name: column[rows] for name, column in self.texts.items()},
         )
+
+    def without_speed(self, rows: Flags, note: str) -> Estimates:
+        """The same estimates, but with only the gain and this note in some of the rows."""
+        timed = ("time_constant", "dominant_pole", "damping_ratio", "natural_frequency", "dead_time")
+        numbers = {
+            n: np.where(rows, np.nan, v) if n.startswith(timed) else v for n, v in self.numbers.items()
+        }
+        notes = self.text("note")
+        notes = np.where(rows, [",".join(filter(None, (own, note))) for own in notes], notes).astype(object)
+        poles = np.where(rows[:, None], np.nan, self.poles)
+        return Estimates(self.time, self.status, poles, numbers, {**self.texts, "note": notes})
 
     @staticmethod
     def join(parts: Sequence[Estimates]) -> Estimates:

@@ -13,6 +13,12 @@ NOTES = {
         "If the equipment was already worn, take the baseline from a period in which it was sound.",
         ("To see or set the baseline", "baseline"),
     ),
+    "other_tags": (
+        "its tags were changed",
+        "Its new tags do not behave as the old ones did.",
+        "If the edit was a slip, put the tags back. Nothing has been lost yet.",
+        ("To start the new baseline now", "rebuild"),
+    ),
     "damage": (
         "saved state damaged",
         "What the monitor had saved of it was damaged. Monitoring goes on.",

@@ -41,8 +41,9 @@ CONDITIONS = {
     "blind": Look(
         "Blind", "?", "#56429b", "#efecfa", "The monitor cannot see it, so a fault would be missed"
     ),
+    "suspect": Look("In doubt", "△", "#6b5900", "#faf5d9", "It seems past a limit, or a tag seems broken"),
     "commissioning": Look("Learning", "○", "#4d5b6a", "#edf0f3", "There is no baseline yet"),
-    "healthy": Look("Healthy", "✓", "#1d6b45", "#e7f4ec", "No alert is open"),
+    "healthy": Look("Healthy", "✓", "#1d6b45", "#e7f4ec", "Watched, within its limits, and no alert"),
 }
 """Most urgent first."""
 UNSCANNED = Look("Not scanned", "–", "#4d5b6a", "#edf0f3", "No scan has reached it yet")

@@ -13,8 +13,11 @@ from monitor.base.units import SECOND, from_ns, to_ns
 from monitor.forecast import points as pt
 from monitor.forecast.track import FORGOTTEN, clock_at
 from monitor.identify.tracking import Estimates
+from monitor.signals.tags import Fault
 from monitor.step.baseline import Baseline, shifted, standing, taken_from, trend
 from monitor.step.course import Course
+from monitor.step.outcome import Outcome
+from monitor.step.restart import accepted
 from monitor.store import actions, assets, queries
 from monitor.store.database import Store
 
@@ -70,6 +73,23 @@ def _present(rows: Estimates, repaired: datetime | None) -> Flags:
             earliest = max(earliest, then + FORGOTTEN)
         since = min(since, np.interp(earliest, table[:, pt.CLOCK_LAST], table[:, pt.LAST], right=np.inf))
     return np.asarray(rows.time / SECOND >= since)
+
+
+def carry_across(store: Store, name: str) -> tuple[Fault, ...]:
+    """Take the tags that were found broken to be meant as they are. Gives their faults."""
+    saved = assets.load(store, name)
+    faults = saved.state.watch.faults if saved.state else ()
+    if not (meant := tuple(fault for fault in faults if fault.kind != "missing")) or not saved.state:
+        gone = "".join(
+            f" '{fault.tag}' has no values: mend it, or edit the configuration." for fault in faults
+        )
+        raise UsageError(
+            f"The last scan found no tag of {name} to have changed, so there is nothing to carry.{gone}"
+        )
+    state = accepted(saved.state)
+    step = Outcome(state, Estimates.join([]), state.baseline_number)
+    assets.commit(store, name, saved.revision, step, late_data=queries.late_data(store, name))
+    return meant
 
 
 def undo(store: Store, name: str) -> None:

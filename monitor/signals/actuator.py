@@ -1,4 +1,4 @@
-"""When an input in per cent of travel rests at an end of it."""
+"""The actuator's range: whether an input is in per cent of travel, and when it is at an end of it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,14 @@ from monitor.base.types import Flags, Floats
 
 SHUT, OPEN = 0.0, 100.0
 OVERTRAVEL = 10.0  # controllers drive a few per cent past the ends, to seat the valve
+NEAR_ZERO = 0.03  # of a signal's size: what a meter may read when nothing flows
+_NEAR_OPEN = 0.5  # per cent
 _OTHER_SCALES = 21.0  # fractions, volts and milliamperes stay below this
+
+
+def is_open(u: Floats) -> Flags:
+    """Where an input in per cent is at full travel."""
+    return np.asarray((u >= OPEN - _NEAR_OPEN) & (u <= OPEN + OVERTRAVEL))
 
 
 def at_stop(u: Floats) -> Flags:

@@ -6,6 +6,7 @@ Scan, replay, rebuild, demo and parallel workers all go through `judge`, which i
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,6 +22,7 @@ from monitor.step.course import Course
 from monitor.step.daily import BALANCE
 from monitor.step.outcome import Occasion, Outcome, Saved, following
 from monitor.step.restart import new_state
+from monitor.step.screening import Screened, screen
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS, Progress, numbered, trackers_of, unseen
 
@@ -29,8 +31,9 @@ _BAD_WORDS = 20  # the commonest are kept
 
 def advance(asset: Asset, saved: Saved, state: AssetState, reading: Reading, occasion: Occasion) -> Outcome:
     """Take in a window of samples from `state`; after the last window, forecast and review the alerts."""
-    tracked = [tracker.run(state.trackers[tracker.name], reading.blocks) for tracker in trackers_of(asset)]
-    return judge(asset, saved, state, reading, occasion, tracked)
+    passed = screen(asset, state.screen, reading.blocks)
+    tracked = [tracker.run(state.trackers[tracker.name], passed) for tracker in trackers_of(asset)]
+    return judge(asset, saved, state, reading, occasion, passed, tracked)
 
 
 def judge(
@@ -39,12 +42,20 @@ def judge(
     state: AssetState,
     reading: Reading,
     occasion: Occasion,
+    passed: Screened,
     tracked: Sequence[Progress],
 ) -> Outcome:
-    """The rest of a step, once each tracker has been through the window."""
+    """The rest of a step, once each tracker has been through what has `passed` the screen.
+
+    In a replay that holds later nights too, whose verdicts are not yet due.
+    """
     courses, rows, watch = [], {DYNAMICS: Estimates.join([])}, state.watch
     for block in reading.blocks:
         watch = visibility.after_samples(watch, block)
+    if reading.blocks and (
+        due := bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time)
+    ):
+        watch = replace(watch, faults=passed.verdicts[due - 1].faults)
     for progress in tracked:
         tracker = progress.tracker
         kept = state.trackers[tracker.name]
@@ -65,6 +76,7 @@ def judge(
     state = replace(
         state,
         cursor=reading.cursor,
+        screen=passed.screen,
         watch=replace(watch, failing_since=None),
         bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
@@ -103,6 +115,8 @@ def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course]) -
             state = replace(state, baseline_number=number, remarks=(*state.remarks, other))
             for each in courses:
                 each.start_again(tags)
+        elif course.kept.carry and course.kept.carry.unlike_since is not None:
+            break  # nothing is carried to what may be other equipment
     baselines = tuple(baseline for course in courses for baseline in course.baselines.values())
     rebased = any(course.rebased for course in courses)
     state = replace(

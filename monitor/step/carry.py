@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from monitor.base.quantities import QUANTITIES
 from monitor.base.types import Floats, State
 from monitor.base.units import DAY
 from monitor.forecast import points as pt
@@ -160,6 +161,20 @@ def moved(phase: State, shifts: Shifts) -> State:
             if name in COLUMN:
                 table[:, COLUMN[name] + 1] *= abs(shift)
     return {**phase, **tables}
+
+
+def rescaled(history: State, input_by: float, output_by: float) -> State:
+    """A history, baselines and all, as it would be had the input and the output been so many times larger."""
+    by = {"input": input_by, "output": output_by, "gain": output_by / input_by}
+    factors = np.ones(len(PLACE))
+    factors[[PLACE["operating_point"], PLACE["feedthrough"]]] = by["input"], by["gain"]
+    for name, column in COLUMN.items():
+        factors[column : column + 2] = by.get(QUANTITIES["gain" if name == "ramp" else name].unit_of, 1.0)
+    phases = {
+        name: {**phase, "table": phase["table"] * factors, "baseline": phase["baseline"] * factors}
+        for name, phase in history["phases"].items()
+    }
+    return {"phases": phases}
 
 
 def in_kind(old: State, new: State) -> State:

@@ -53,6 +53,9 @@ def conclude(
     watch = replace(state.watch, first_scan=state.watch.first_scan or to_ns(now))
     findings = [finding for _, report in reports for finding in report.findings]
     seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
+    step = replace(
+        step, state=coverage.with_stops(asset, trackers, replace(step.state, watch=watch), seen, now)
+    )
     found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
     verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
     step = replace(step, alerts=(*step.alerts, *dated(verdict.alerts, saved.alerts, found.onsets), *notes))
@@ -65,7 +68,7 @@ def conclude(
     stated = stated if unchanged else Stated(to_ns(now), asked)
     step = replace(
         step,
-        state=replace(step.state, rules=verdict.memory, watch=watch, stated=stated, rebased=False),
+        state=replace(step.state, rules=verdict.memory, stated=stated, rebased=False),
         outlooks=() if unchanged else found.outlooks,
         repairs=merged(found.repairs, measured),
         lessons=found.lessons,

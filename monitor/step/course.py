@@ -11,13 +11,20 @@ import numpy as np
 
 from monitor.base.quantities import QUANTITIES, format_quantity
 from monitor.base.types import State
-from monitor.base.units import from_ns
+from monitor.base.units import DAY, SECOND, from_ns, to_ns
 from monitor.forecast.history import MEASURED, absorb, was_reviewed
 from monitor.identify.tracking import Estimates
 from monitor.step import carry
 from monitor.step.baseline import Baseline, Origin, as_held, has_grown, imposed
 from monitor.step.carry import Gap, Shifts
 from monitor.step.state import Remark, Tags, TrackerState
+
+_GRACE = 7 * int(DAY) * SECOND
+_STARTS = "so a new baseline starts."
+_WILL_START = (
+    "so a new baseline will start in a week. Until then its baseline and its alerts are kept, and putting "
+    "the tags back undoes the change. `monitor rebuild` starts the new baseline at once."
+)
 
 
 class Course:
@@ -83,7 +90,7 @@ class Course:
         before = {name: carry.in_kind(p, phases[name]) for name, p in old["phases"].items() if name in phases}
         gaps = {name: carry.compare(phase, phases[name], repaired) for name, phase in before.items()}
         if reason := other_equipment(self.kept.tags, tags, gaps):
-            return reason
+            return self._after_grace(reason)
         shifts = {name: carry.shifts_of(found) for name, found in gaps.items()}
         phases |= {n: carry.joined(carry.moved(p, shifts[n]), phases[n]) for n, p in before.items()}
         self.kept = replace(self.kept, carry=None, tags=tags)
@@ -93,6 +100,16 @@ class Course:
             text = "Its phases were changed. The new ones take their baselines from the oldest data left."
             self.remarks.append(Remark("new_baseline", text, gone))
         self._succeed("carried" if self._baseline else "first", {"phases": phases}, shifts, pending.since)
+        return None
+
+    def _after_grace(self, reason: Remark) -> Remark | None:
+        """The reason, once there has been time to put right a slip in the tags. Before that, a warning."""
+        pending = self.kept.carry
+        assert pending is not None
+        if pending.unlike_since is not None:
+            return reason if to_ns(self._now) - pending.unlike_since >= _GRACE else None
+        self.kept = replace(self.kept, carry=replace(pending, unlike_since=to_ns(self._now)))
+        self.remarks.append(Remark("other_tags", reason.text.replace(_STARTS, _WILL_START)))
         return None
 
     def start_again(self, tags: Tags) -> None:
@@ -137,6 +154,6 @@ def other_equipment(old: Tags, new: Tags, gaps: Mapping[str, Mapping[str, Gap]])
             return Remark(
                 "new_baseline",
                 f"After the change from {changes}, its {QUANTITIES[shown].label} is {now} where it was "
-                f"{was}. That is other equipment or other units, so a new baseline starts.",
+                f"{was}. That is other equipment or other units, {_STARTS}",
             )
     return None

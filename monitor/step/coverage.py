@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.alerts.alert import Visibility
+from monitor.alerts.alert import Sight, Visibility
 from monitor.alerts.blindness import is_overdue, is_unseen
+from monitor.base.units import to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.records import Outlook
 from monitor.identify.status import STATUSES
 from monitor.step.daily import BALANCE
+from monitor.step.state import AssetState, Remark
 from monitor.step.trackers import DAILY, DYNAMICS, Tracker
 
 _MOVES = "Moving the setpoint or the input a few times a week would add them; `monitor excite` plans that"
@@ -20,6 +22,7 @@ _REMEDIES = {
     BALANCE: {"no_response": "Naming what else moves the output in `disturbances` may add them"},
 }
 _PARTS = {DYNAMICS: "gain and time constant", BALANCE: "effort and residual"}
+_NAMES = {**_PARTS, "valve": "stiction", "health": "control"}
 _STATUSES = {DYNAMICS: STATUSES, **{method.name: method.statuses for method in DAILY}}
 
 
@@ -36,10 +39,10 @@ def marked(
     """The outlooks, with those of a tracker that has long seen nothing marked as not tracked.
 
     That is news only if it leaves none of the user's limits watched. While the asset is not seen at all,
-    its own `data` alert speaks for every limit.
+    or a tag is broken, its own `data` alert speaks for every limit.
     """
     unseen = {t.name: t for t in trackers if is_overdue(asset.alerts, view, t.name, now)}
-    if not unseen or is_unseen(asset.alerts, view, now):
+    if not unseen or view.faults or is_unseen(asset.alerts, view, now):
         return tuple(outlooks)
     causes = {quantity: _cause(name, view) for name, t in unseen.items() for quantity in t.quantities}
     covered = any(o.quantity not in causes and o.status != "not_tracked" for o in outlooks)
@@ -49,6 +52,34 @@ def marked(
         else o
         for o in outlooks
     )
+
+
+def with_stops(
+    asset: Asset, trackers: Sequence[Tracker], state: AssetState, view: Visibility, now: datetime
+) -> AssetState:
+    """The state with a remark on each tracker that used to work and has stopped. Each stop is told once."""
+    if view.faults or view.failure or view.idle or is_unseen(asset.alerts, view, now):
+        return state  # a `data` alert says it, or will
+    for tracker in trackers:
+        name, last_ok = tracker.name, view.sights.get(tracker.name, Sight()).last_ok
+        if (
+            not last_ok
+            or state.watch.stopped.get(name) == to_ns(last_ok)
+            or not is_overdue(asset.alerts, view, name, now)
+        ):
+            continue
+        text = (
+            f"No longer watched since {last_ok:%Y-%m-%d}: its {_NAMES[name]}, because {_advised(name, view)}."
+        )
+        watch = replace(state.watch, stopped={**state.watch.stopped, name: to_ns(last_ok)})
+        state = replace(state, watch=watch, remarks=(*state.remarks, Remark("stopped", text)))
+    return state
+
+
+def _advised(tracker: str, view: Visibility) -> str:
+    """The cause, and any remedy."""
+    remedy = _REMEDIES.get(tracker, {}).get(view.sights[tracker].status or "")
+    return _cause(tracker, view) + (f". {remedy}" if remedy else "")
 
 
 def watched(
@@ -61,8 +92,7 @@ def watched(
             continue
         part = part if asset.input else "residual"
         if sight.last_ok is None or is_overdue(asset.alerts, view, tracker, now):
-            remedy = _REMEDIES[tracker].get(sight.status or "")
-            unseen[part] = _cause(tracker, view) + (f". {remedy}" if remedy else "")
+            unseen[part] = _advised(tracker, view)
         elif tracker == DYNAMICS:
             seen.append("its dynamics")
         else:

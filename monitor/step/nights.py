@@ -7,7 +7,6 @@ which is several times as quick. Each night is then judged on the rows that were
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import accumulate, islice, pairwise
 
 import numpy as np
@@ -15,8 +14,9 @@ import numpy as np
 from monitor.config.asset import Asset
 from monitor.forecast.history import tabulated
 from monitor.historian.stream import Reading
-from monitor.step.advance import judge
+from monitor.step.advance import advance, judge
 from monitor.step.outcome import Occasion, Outcome, Saved, following
+from monitor.step.screening import Screened, screen
 from monitor.step.state import AssetState, TrackerState
 from monitor.step.trackers import Progress, Tracker, trackers_of
 
@@ -32,30 +32,25 @@ def advance_nights(
     """A step for each night, whose `readings` make up the `whole`. Only the last one's state can be saved."""
     assert saved.state is not None
     state, trackers, steps = saved.state, trackers_of(asset), []
-    courses = [
-        _in_turn(tracker, state.trackers[tracker.name], readings)
-        if asset.batch  # whose rows wait for more than their own time
-        else _at_once(tracker, state.trackers[tracker.name], whole, readings)
-        for tracker in trackers
-    ]
+    if asset.batch:  # whose rows wait for more than their own time
+        for reading, night in zip(readings, nights, strict=True):
+            steps.append(advance(asset, saved, state, reading, night))
+            saved, state = following(saved, steps[-1]), steps[-1].state
+        return steps
+    passed = screen(asset, state.screen, whole.blocks)
+    courses = [_at_once(tracker, state.trackers[tracker.name], passed, readings) for tracker in trackers]
     for reading, night, *tracked in zip(readings, nights, *courses, strict=True):
-        steps.append(judge(asset, saved, state, reading, night, tracked))
+        steps.append(judge(asset, saved, state, reading, night, passed, tracked))
         saved, state = following(saved, steps[-1]), steps[-1].state
     return steps
 
 
-def _in_turn(tracker: Tracker, kept: TrackerState, readings: Sequence[Reading]) -> Iterator[Progress]:
-    for reading in readings:
-        yield (progress := tracker.run(kept, reading.blocks))
-        kept = replace(kept, inner=progress.inner)
-
-
 def _at_once(
-    tracker: Tracker, kept: TrackerState, whole: Reading, readings: Sequence[Reading]
+    tracker: Tracker, kept: TrackerState, passed: Screened, readings: Sequence[Reading]
 ) -> Iterator[Progress]:
     """A row is due with the first block that holds a sample at or after its time."""
     trail = [kept.inner]
-    last = tracker.run(kept, whole.blocks, trail)
+    last = tracker.run(kept, passed, trail)
     rows = tabulated(last.rows)
     due = np.searchsorted(rows.time, [b.last for reading in readings for b in reading.blocks], side="right")
     cuts = [0, *due.tolist()]

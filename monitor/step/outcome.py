@@ -15,7 +15,9 @@ from monitor.identify.tracking import Estimates
 from monitor.step.baseline import Baseline
 from monitor.step.state import AssetState, Remark
 
-Condition = Literal["exceeded", "predicted", "changed", "failed", "blind", "commissioning", "healthy"]
+Condition = Literal[
+    "exceeded", "predicted", "changed", "failed", "blind", "suspect", "commissioning", "healthy"
+]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,10 @@ from monitor.historian.holes import BEGINNING
 from monitor.historian.rewind import rewound
 from monitor.historian.stream import Reading, new_cursor
 from monitor.identify.tracking import Estimates
+from monitor.signals.screen import Screen
+from monitor.step import carry
 from monitor.step.course import Course
+from monitor.step.screening import screen
 from monitor.step.state import AssetState, Carry, Remark, TrackerState
 from monitor.step.trackers import DYNAMICS, Tracker, numbered, trackers_of
 
@@ -46,7 +49,7 @@ def starting_state(asset: Asset, state: AssetState | None, start: int | None) ->
         return state
     fresh = new_state(asset, start)
     cursor = state.cursor if state.identity == asset.identity and state.cursor["grid"] else fresh.cursor
-    return replace(state, identity=fresh.identity, trackers=fresh.trackers, cursor=cursor)
+    return replace(state, identity=fresh.identity, trackers=fresh.trackers, cursor=cursor, screen=None)
 
 
 def resumed(asset: Asset, state: AssetState, start: int | None, read: Reader) -> AssetState:
@@ -59,22 +62,45 @@ def resumed(asset: Asset, state: AssetState, start: int | None, read: Reader) ->
     stale = [tracker for tracker in trackers if tracker.name in reasons]
     kept = {tracker.name: _emptied(tracker, asset, state) for tracker in stale}
     watermark, cursor = state.cursor["watermark"], state.cursor
+    screened, faults = (None, ()) if resampled else (state.screen, state.watch.faults)
     if watermark is not None:
-        after = max(watermark - _reach(asset, state), BEGINNING if start is None else start - 1)
+        # A broken tag shows only against its own past, so the reading starts before it broke.
+        sound_until = min([watermark, *(fault.since for fault in state.watch.faults)])
+        floors = (time - 1 for time in (start, state.changed_at) if time is not None)
+        after = max(sound_until - _reach(asset, state), BEGINNING, *floors)
         earlier = new_cursor(after) if resampled or not cursor["grid"] else rewound(cursor, after)
-        kept, earlier = _warmed(stale, kept, read(earlier, watermark), earlier)
+        kept, earlier, again = _warmed(asset, stale, kept, read(earlier, watermark), earlier)
         if resampled or not cursor["grid"]:
             cursor = earlier if earlier["grid"] else new_cursor(watermark)
+            screened, faults = again, tuple(tag.fault for tag in (again.tags if again else ()) if tag.fault)
     running = {tracker.name: kept.get(tracker.name) or state.trackers[tracker.name] for tracker in trackers}
     return replace(
         state,
         identity=asset.identity,
         cursor=cursor,
         trackers=running,
-        watch=replace(state.watch, quality=_recounted(state, cursor)),
+        watch=replace(state.watch, quality=_recounted(state, cursor), faults=faults),
+        screen=screened,
         remarks=(*state.remarks, *dict.fromkeys(reasons.values())),
         stated=None,
     )
+
+
+def accepted(state: AssetState) -> AssetState:
+    """The state once the user has said that its tags are meant to read as they now do.
+
+    Every tracker will start afresh from the latest change, and carry its wear across. Where a change of units
+    is known, the trend so far is converted.
+    """
+    faults = [fault for fault in state.watch.faults if fault.kind != "missing"]
+    scales = {fault.role: fault.scale for fault in faults}
+    by = scales.get("input", 1.0), scales.get("output", 1.0)
+    trackers = {
+        name: replace(kept, history=kept.history and carry.rescaled(kept.history, *by))
+        for name, kept in state.trackers.items()
+    }
+    changed_at, watch = max(fault.since for fault in faults), replace(state.watch, faults=())
+    return replace(state, identity={}, trackers=trackers, watch=watch, changed_at=changed_at)
 
 
 def _reason(tracker: Tracker, state: AssetState, resampled: bool) -> Remark | None:
@@ -128,14 +154,19 @@ def _reach(asset: Asset, state: AssetState) -> int:
 
 
 def _warmed(
-    trackers: list[Tracker], kept: dict[str, TrackerState], readings: Iterator[Reading], cursor: State
-) -> tuple[dict[str, TrackerState], State]:
-    """The trackers after the past has been read again, and the cursor there. The rows go only on trial."""
+    asset: Asset,
+    trackers: list[Tracker],
+    kept: dict[str, TrackerState],
+    readings: Iterator[Reading],
+    cursor: State,
+) -> tuple[dict[str, TrackerState], State, Screen | None]:
+    """The trackers, the cursor and the screen after the past has been read again. Rows go only on trial."""
+    passed = screen(asset, None, ())
     kept, rows = dict(kept), {tracker.name: list[Estimates]() for tracker in trackers}
     for reading in readings:
-        cursor = reading.cursor
+        cursor, passed = reading.cursor, screen(asset, passed.screen, reading.blocks)
         for tracker in trackers:
-            progress = tracker.run(kept[tracker.name], reading.blocks)
+            progress = tracker.run(kept[tracker.name], passed)
             kept[tracker.name] = replace(kept[tracker.name], inner=progress.inner)
             rows[tracker.name] += progress.parts
     for tracker in trackers:
@@ -144,7 +175,7 @@ def _warmed(
         course = Course(name, replace(state, history=None), None, datetime.fromtimestamp(0, UTC))
         course.take(joined)
         kept[name] = replace(course.kept, history=state.history)
-    return kept, cursor
+    return kept, cursor, passed.screen
 
 
 def _recounted(state: AssetState, cursor: State) -> dict[str, int]:

@@ -18,6 +18,7 @@ from monitor.historian.grid import Grid
 from monitor.historian.stream import Reading
 from monitor.identify.tracking import Estimates, Samples
 from monitor.step.outcome import Outcome, Saved
+from monitor.step.screening import screen
 from monitor.step.state import AssetState
 from monitor.step.trackers import trackers_of, unseen
 
@@ -37,9 +38,10 @@ def preview(asset: Asset, state: AssetState, reading: Reading, end: int) -> Outc
         closing = max(grid.at_or_after(end), cursor["next"])
         nothing = np.full((1 + len(asset.disturbances), 1), np.nan)
         blocks += (Samples(closing, grid.step, nothing[0], nothing),)
-    progress = tracker.run(kept, blocks)
+    passed = screen(asset, state.screen, blocks)
+    progress = tracker.run(kept, passed)
     trackers = {**state.trackers, BALANCE: replace(kept, inner=progress.inner)}
-    state = replace(state, cursor=cursor, trackers=trackers)
+    state = replace(state, cursor=cursor, screen=passed.screen, trackers=trackers)
     return Outcome(state, Estimates.join([]), days={BALANCE: unseen(kept, progress.rows)})
 
 

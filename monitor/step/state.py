@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from monitor.alerts.alert import Memory, Note
 from monitor.base.types import Floats, State
+from monitor.signals.screen import Screen
+from monitor.signals.tags import Fault
 
 Tags = tuple[str, str]  # the input and the output
 
@@ -51,7 +53,8 @@ class Watch:
     quality: dict[str, int] = field(default_factory=lambda: {"samples": 0, "usable": 0, "recorded": 0})
     days: dict[str, DaysSeen] = field(default_factory=dict)  # by tracker
     excused: dict[str, int] = field(default_factory=dict)  # by tracker: idle time since its last `ok` row
-    lacking: tuple[int, ...] = ()  # the inputs, by place, without which the latest outputs could not be used
+    faults: tuple[Fault, ...] = ()  # of its tags, as of the last midnight
+    stopped: dict[str, int] = field(default_factory=dict)  # by tracker: the last `ok` row, once people know
     fitted_for: int = 0  # how long the dynamics have been `ok`, in all
     misfit_for: int = 0  # and how long their model has not fitted, since they last were
 
@@ -62,6 +65,7 @@ class Carry:
 
     since: int | None  # the last row of the old way of measuring
     trial: State | None = None  # the history of the new way
+    unlike_since: int | None = None  # the scan that found its new tags to be other equipment
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,10 @@ class AssetState:
     trackers: dict[str, TrackerState] = field(default_factory=dict)
     rules: Memory | None = None
     watch: Watch = field(default_factory=Watch)
+    screen: Screen | None = None
+    changed_at: int | None = (
+        None  # a tag has meant something else since then, so no earlier data is read again
+    )
     bad_values: dict[str, int] = field(default_factory=dict)
     as_of: int | None = None
     stated: Stated | None = None

@@ -22,6 +22,7 @@ from monitor.identify.tracking import Estimates, Samples
 from monitor.identify.valve.verdict import REASONS
 from monitor.step.daily import Report, balance_report, health_report, valve_report
 from monitor.step.loop import is_valve, may_be_valve
+from monitor.step.screening import Screened
 from monitor.step.state import TrackerState
 
 __all__ = ["DAILY", "DYNAMICS", "Progress", "Tracker", "numbered", "trackers_of", "unseen"]
@@ -61,23 +62,24 @@ class Tracker:
 
         A replay reports on those states, and never goes on from them.
         """
-        result: tuple[Any, Estimates]
-        if self.name == DYNAMICS:
-            result = self.module.advance(self.options, inner, samples)
-        else:
-            result = self.module.advance(inner, samples, trail, **(self.options or {}))
-        return result
+        if self.name != DYNAMICS:
+            inner, rows = self.module.advance(inner, samples, trail, **(self.options or {}))
+            return inner, rows
+        inner, rows = self.module.advance(self.options, inner, samples)
+        if samples.coarse_from is not None and len(rows):
+            rows = rows.without_speed(
+                (rows.time > samples.coarse_from) & (rows.status == "ok"), "gain_only,coarse_input"
+            )
+        return inner, rows
 
-    def run(
-        self, kept: TrackerState, blocks: tuple[Samples, ...], trail: list[Any] | None = None
-    ) -> Progress:
-        """Take in these blocks."""
-        if not blocks:
+    def run(self, kept: TrackerState, passed: Screened, trail: list[Any] | None = None) -> Progress:
+        """Take in the blocks that have passed the screen."""
+        if not passed.blocks:
             return Progress(self, kept.inner, [])
         inner, parts = self.inner(kept), []
-        for block in blocks:
+        for block in passed.blocks:
             inner, rows = self.advance(inner, block, trail)
-            parts.append(rows)
+            parts.append(passed.sound(self.name, rows))
         return Progress(self, inner if is_record(inner) else to_plain(inner), parts)
 
     def report(self, asset: Asset, kept: TrackerState | None, *, described: bool) -> Report:

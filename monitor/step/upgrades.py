@@ -166,6 +166,10 @@ def _from_3(old: State) -> State:
         trackers["balance"] = {**balance, "inner": _balance_from_3(balance["inner"])}
     asset |= {"searched": {}, "improved": {}}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
+    asset |= {"screen": None, "changed_at": None, "watch": {**asset["watch"], "faults": (), "stopped": {}}}
+    asset["watch"].pop("lacking", None)
+    for name, kept in trackers.items():
+        trackers[name] = {**kept, "carry": kept["carry"] and {**kept["carry"], "unlike_since": None}}
     return {**old, "version": 4, "asset": {**asset, "trackers": trackers}}
 
 

@@ -9,7 +9,7 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.alerts import wording
+from monitor.alerts import broken, wording
 from monitor.alerts.alert import BALANCE, DYNAMICS, Alert, Finding, Sight, Visibility, concerns
 from monitor.base.quantities import DAILY_QUANTITIES
 from monitor.base.types import Flags, Ints
@@ -37,23 +37,18 @@ def _usable(block: Samples) -> Flags:
 
 def after_samples(watch: Watch, block: Samples) -> Watch:
     """The record after a block of samples."""
-    usable = _usable(block)
-    count, first, last = int(np.count_nonzero(usable)), watch.first_data, watch.last_data
-    if count:
-        first = block.start + block.step * int(usable.argmax()) if first is None else first
-        last = block.last - block.step * int(usable[::-1].argmax())
-    quality, lacking = watch.quality, watch.lacking
-    if first is not None:
-        recorded = count if block.recorded is None else int(np.count_nonzero(usable & block.recorded))
-        quality = {
-            "samples": (block.start - first) // block.step + len(block),
-            "usable": quality["usable"] + count,
-            "recorded": quality["recorded"] + recorded,
-        }
-    if len(block):
-        whole = usable[-1] or not math.isfinite(block.output[-1])
-        lacking = () if whole else tuple(np.flatnonzero(np.isnan(block.inputs[:, -1])).tolist())
-    return replace(watch, first_data=first, last_data=last, quality=quality, lacking=lacking)
+    if not (arrived := np.isfinite(block.output)).any() and watch.first_data is None:
+        return watch
+    first, last, usable = watch.first_data, watch.last_data, _usable(block)
+    first = block.start + block.step * int(arrived.argmax()) if first is None else first
+    last = block.last - block.step * int(arrived[::-1].argmax()) if arrived.any() else last
+    recorded = usable if block.recorded is None else usable & block.recorded
+    quality = {
+        "samples": (block.start - first) // block.step + len(block),
+        "usable": watch.quality["usable"] + int(np.count_nonzero(usable)),
+        "recorded": watch.quality["recorded"] + int(np.count_nonzero(recorded)),
+    }
+    return replace(watch, first_data=first, last_data=last, quality=quality)
 
 
 def after_dynamics(watch: Watch, block: Samples, rows: Estimates) -> Watch:
@@ -199,7 +194,6 @@ def summarise(
     spacing = cursor["grid"]["spacing"] if cursor["grid"] else 0
     if gathered:
         spacing = (cursor["seen"] - gathered["first"]) / max(gathered["count"] - 1, 1)
-    tags = (asset.pair[0], *asset.disturbances)
     return Visibility(
         since=time(watch.first_data) or from_ns(watch.first_scan or 0),
         last_data=time(last),
@@ -214,7 +208,8 @@ def summarise(
         findings=tuple(findings),
         gathering=time(cursor["seen"]) if gathered and last is None else None,
         spacing=spacing / SECOND,
-        lacking=tuple(tags[place] for place in watch.lacking if place < len(tags)),
+        output=asset.output,
+        faults=watch.faults,
     )
 
 
@@ -249,9 +244,8 @@ def condition(
             return fault, messages[fault]
     if seen.failure:
         return "failed", seen.failure
-    whole = next((alert.message for alert in alerts if not alert.quantity), None)
-    if whole or ("data" in messages and in_part is None):  # or blind to a limit that it cannot give
-        return "blind", whole or messages["data"]
+    if "data" in messages:
+        return "blind", next((alert.message for alert in alerts if not alert.quantity), messages["data"])
     if seen.gathering:
         return (
             "commissioning",
@@ -261,7 +255,10 @@ def condition(
         cause = STATUSES["off"] if seen.idle else seen.cause or "there is too little data"
         return "commissioning", f"No estimate yet, because {cause}."
     watched = [o for o in outlooks if o.status != "not_tracked" and (in_part is None or o.value is not None)]
+    if past := next(filter(is_past, watched), None):
+        return "suspect", f"{wording.exceeded(past)} That is not yet beyond doubt."
+    if seen.faults:
+        return "suspect", f"{broken.finding(seen.faults)} That has not yet lasted long enough for an alert."
     if watched and all(outlook.beyond is None for outlook in watched):
         return "commissioning", "Too few estimates since the start, or the last repair, to judge its limits."
-    doubtful = (f"{wording.exceeded(o)} That is not yet beyond doubt." for o in watched if is_past(o))
-    return "healthy", next(doubtful, messages.get("data") or in_part or "")
+    return "healthy", in_part or ""

@@ -304,7 +304,7 @@ def test_a_limit_of_the_users_own_that_cannot_be_watched_is_reported_but_a_defau
         == "The limit on the time constant is not being watched, because the process integrates."
     )
     assert desk.scan(15, unwatched(15), last_data=date(15) - timedelta(days=3)) == ["raised data"]
-    assert desk.nights(range(16, 20), calm) == [(18, "resolved data")] * 2
+    assert desk.nights(range(16, 20), calm) == [(16, "resolved data"), (18, "resolved data")]
 
 
 @pytest.mark.parametrize(("beyond", "news"), [(0.94, []), (0.96, ["raised exceeded"])])

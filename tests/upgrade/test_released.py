@@ -53,6 +53,11 @@ def test_a_released_database_is_upgraded_whole_and_scanned_on(
     for view, rows in before.items():
         names = [name for name in rows[0] if name != "notified_at"]
         after = {tuple(row[name] for name in names) for row in sql(url, f"select * from {view}_history")}
+        for row in rows:
+            if view == "alert" and row["asset"] == "unplugged":  # an open `data` alert follows its cause
+                (now,) = sql(url, "select message from alert_history where asset = 'unplugged'")
+                assert now["message"].startswith("Usable data has stopped arriving for '")
+                row |= now
         assert {tuple(row[name] for name in names) for row in rows} <= after, view
     assert len(sql(url, "select * from delivery_history where asset <> 'new'")) == deliveries
     text = post.mails[0].message.get_body(("plain",)).get_content()

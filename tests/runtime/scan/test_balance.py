@@ -129,12 +129,12 @@ def test_a_summer_of_standing_idle_raises_nothing(tmp_path):
     assert site.view("alert_history").empty
 
 
-def test_a_limit_that_is_the_only_one_and_cannot_be_watched_is_reported_without_blindness(tmp_path, fouling):
+def test_a_limit_that_is_the_only_one_and_cannot_be_watched_is_reported_and_is_not_healthy(tmp_path, fouling):
     site = site_of(tmp_path, fouling, LOOP + 'limits.time_constant.max = "+50%"\nalerts.changed = false')
     for night in (25, 28):
         scan(site.settings, day(night))
     assert site.view("alert_history")[["kind", "quantity"]].to_numpy().tolist() == [["data", "time_constant"]]
-    assert status(site).condition == "healthy"
+    assert status(site).condition == "blind"
     assert "is not being watched" in status(site).reason
 
 
@@ -166,4 +166,5 @@ def test_the_alert_names_the_tag_that_has_stopped(tmp_path, fouling):
     table.loc[table.time > day(10), "P.FEED"] = "I/O Timeout"
     site = site_of(tmp_path, table)
     scan(site.settings, day(14))
-    assert site.view("alert_history").message.tolist() == ["Usable data has stopped arriving for 'P.FEED'."]
+    (message,) = site.view("alert_history").message
+    assert message.startswith("The disturbance 'P.FEED' has had no good value since 2025-01-11 00:00 UTC.")

@@ -22,7 +22,7 @@ SCANNED = 36
 def table(wearing):
     same, other = wearing["P.PV"], plant(60, seed=0)["P.PV"]
     more = {"P.SAME": same, "P.TRIMMED": 1.1 * same, "P.F": 1.8 * same + 32, "P.CLEAN": 4 * other, "ON": 1}
-    return wearing.assign(**more, **{"Q.OP": wearing["P.OP"], "Q.PV": same})[: 44 * A_DAY]
+    return wearing.assign(**more, **{"Q.OP": wearing["P.OP"], "Q.PV": same})[: 45 * A_DAY]
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +98,7 @@ def test_a_tag_that_reads_a_tenth_higher_moves_the_baseline_by_a_tenth(worn):
 
 @pytest.mark.parametrize(("tag", "gain"), [("F", 1.8 * GAIN), ("CLEAN", 4 * GAIN)])
 def test_other_units_or_equipment_start_a_new_baseline_and_the_fault_left_is_mailed(worn, post, tag, gain):
-    for night in (37, 37.5):
+    for night in (37, 37.5, 44.5):
         scan(
             worn.configure(top=post.toml(), asset='limits.time_constant.max = "+90%"', output=tag).settings,
             day(night),
@@ -110,7 +110,8 @@ def test_other_units_or_equipment_start_a_new_baseline_and_the_fault_left_is_mai
     )
     rows = worn.view("pole_history")
     assert ((pd.to_datetime(rows.time, utc=True) > day(SCANNED)) == (rows.baseline_number == 2)).all()
-    (mail,) = post.mails
+    warning, mail = post.mails
+    assert "a new baseline will start in a week" in " ".join(warning.text.split())
     assert f"'P.PV' to 'P.{tag}'" in mail.text
     assert "Left unresolved: The time constant is" in mail.text
 
