@@ -88,13 +88,12 @@ def influences(fleet: Fleet, loop: Subject, known: Sequence[int], barred: Collec
 def influence(fleet: Fleet, tag: int, loop: Subject, known: Sequence[int] = ()) -> Influence:
     """What one tag is to a loop; its share is zero if it is too small to count, or may be chance."""
     tags, rest = [tag, *loop.ends, *known], range(3, 3 + len(known))
-    spans = fleet.changes.among(tags, loop.idle)
     ways = [(one, [other, *rest]) for one, other in loop.ways]
-    quick = max((span.explains([_CAUSE], *way) for span in spans for way in ways), default=0)
-    share = quick
     levels = fleet.levels.among(tags, loop.idle)
     if levels and max(span.holds(_CAUSE, *way) for span in levels[-2:] for way in ways) < _MATTERS:
         return Influence(tag, 0.0)
+    spans = fleet.changes.among(tags, loop.idle)
+    share = quick = max((span.explains([_CAUSE], *way) for span in spans for way in ways), default=0)
     if quick < _PLAIN and levels:
         ties = [max(span.tie(_CAUSE, *way) for span in levels) for way in ways]
         slow = [

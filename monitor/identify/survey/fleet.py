@@ -41,10 +41,17 @@ class Fleet:
         self.traits[self.blank] = Traits()
         self.one_unit = kinds is not None
         self.families = [] if kinds else families(self.names, self.traits)
+        self._units = {
+            row: (number, unit)
+            for number, family in enumerate(self.families)
+            for tags in family.roles.values()
+            for unit, row in tags.items()
+        }
         self.kinds = [*(kinds or self._kinds(table)), Kind.ASIDE]
-        self.air = {tag for tag, kind in enumerate(self.kinds) if kind == Kind.AIR}
         self.changes = Changes(self.values)
         self.link, ahead = self.changes.links(np.array([traits.signal for traits in self.traits], bool))
+        self._place_inlets()
+        self.air = {tag for tag, kind in enumerate(self.kinds) if kind == Kind.AIR}
         self._near, self._forerunners = _strongest(self.link, _NEIGHBOURS), _strongest(ahead, _FORERUNNERS)
         self.levels = Levels(table)
         self._leads = cache(self._lead)
@@ -62,6 +69,12 @@ class Fleet:
             kind_of(f"{''.join(words[shared:])} {table.units.get(name, '')}")
             for name, words in zip(self.names, parts, strict=False)
         ]
+
+    def _place_inlets(self) -> None:
+        """What flows in comes from outside, unless it goes with a load, as a turbine's hot gas does."""
+        loads = [tag for tag, kind in enumerate(self.kinds) if kind.load]
+        for tag in (tag for tag, kind in enumerate(self.kinds) if kind == Kind.INLET):
+            self.kinds[tag] = Kind.MEASURE if (self.link[tag, loads] > _CLOSE).any() else Kind.AIR
 
     def _lead(self, one: int, other: int) -> float:
         return sum(span.leads([0], 1) for span in self.changes.among([one, other]) if span.skew(0, 1))
@@ -86,11 +99,12 @@ class Fleet:
 
     def foreign(self, tag: int) -> set[int]:
         """The tags of the other units of this tag's family."""
-        for family in self.families:
-            for tags in family.roles.values():
-                if unit := next((unit for unit, row in tags.items() if row == tag), None):
-                    return family.rows - {each.get(unit) for each in family.roles.values()}
-        return set()
+        return {other for other in self._units if self.apart(tag, other)}
+
+    def apart(self, one: int, other: int) -> bool:
+        """Whether two tags belong to different units of one family."""
+        ours, theirs = self._units.get(one), self._units.get(other)
+        return bool(ours and theirs and ours[0] == theirs[0] and ours[1] != theirs[1])
 
     def at_stop(self, tag: int) -> Flags:
         """Where an actuator is fully shut or open."""
@@ -121,11 +135,11 @@ class Fleet:
         return 1 + likeness(self.names[one], self.names[other])
 
     def near(self, *tags: int) -> dict[int, float]:
-        """The other tags that go with any of these, and how strongly; the strongest first."""
+        """The other tags that go with any of these, and how strongly; the strongest first. No sister's."""
         links = [(float(self.link[tag, other]), other) for tag in tags for other in self._near[tag]]
         found: dict[int, float] = {}
         for strength, other in sorted(links, key=lambda link: -link[0]):
-            if other not in tags:
+            if other not in tags and not self.apart(tags[-1], other):
                 found.setdefault(other, strength)
         return found
 

@@ -23,7 +23,8 @@ class Kind(IntEnum):
     MEASURE = 6  # a temperature or pressure that may be a cause or an effect
     PART = 7  # the state of something that wears, which is the cause of nothing
     AIR = 8  # the surroundings
-    ASIDE = 9  # a direction, a target, or a statistic of another tag
+    INLET = 9  # the state of what flows in; a survey takes it for the surroundings, or for a measure
+    ASIDE = 10  # a direction, a target, or a statistic of another tag
 
     @property
     def load(self) -> bool:
@@ -58,13 +59,17 @@ _PART = _words(
     "lozysk* rulman* yatak* winding* wdg* *wicklung* wikkeling* lindning* vikling* enroulement* bobina* "
     "devanado* enrolamento* avvolgiment* uzwojen* sargi* stator* estator oil lube *oel ol *oltemp* olie* "
     "olj* huile aceite oleo olio olej* gear* *getriebe* transformer trafo* *filter* filtr* strainer dp "
-    "differential *differenzdruck подшип* обмот* масл* фильтр* *轴承* *軸受* *绕组* *巻線* *油温* *滤*"
+    "differential *differenzdruck подшип* обмот* масл* фильтр* *轴承* *軸受* *绕组* *巻線* *油温* *滤* "
+    "hotspot spot"
 )
 _AIR = _words(
     "amb ambient* ambiant* outdoor outside oat ext external exterior exterieur* estern* extern* env "
     "environment* weather *aussen* umgebung* buiten* omgeving* ute* utomhus* zewn* otoczen* ortam humid* "
     "humed* umid* *feucht* rh wetbulb bulb dew* barometric atmospheric sea seawater наруж* окруж* *环境* "
     "*室外* *外気* *湿度*"
+)
+_INLET = _words(
+    "in inlet suction entering *eintritt* *einlass* inlaat entree entrada ingresso wlot* вход* *入口* *进口*"
 )
 _SUPPLY = _words(
     "wind windspeed windspd ws windgeschw* windsnelheid vind vindhast* vent viento vento wiatr* ruzgar "
@@ -86,6 +91,9 @@ _FLOW = _words(
 # The first letters of an instrument's tag, after ISA 5.1: TI-101, 20PDT104.
 _INSTRUMENT = re.compile(r"(?<![A-Za-z])(PD|[TPVSJIF])(?:I?T|IC?|E)[_ -]?\d{2}")
 _LETTERS = {"T": "temp", "P": "pressure", "PD": "dp", "V": "vib", "S": "speed", "J": "power", "I": "current"}
+_NO_INLET = re.compile(
+    r"[(\[]\s*in\b|\bin\s+(?=%|(deg[cf]|m?bar|[hkm]?pa|wc|hg|h2o|mm|[ckm])\b)"
+)  # but a unit
 _SYMBOLS = {"°c": "degc", "°f": "degf", "mm/s": "vib", "m3/h": "flow", "l/s": "flow", "1/min": "rpm"}
 
 
@@ -96,7 +104,8 @@ def kind_of(name: str) -> Kind:
     ['SPEED', 'PART', 'PART', 'MEASURE']
     """
     text = _plain(name)
-    thing = Kind.PART if _PART.search(text) else Kind.AIR if _AIR.search(text) else None
+    things = ((_PART, Kind.PART), (_AIR, Kind.AIR), (_INLET, Kind.INLET))
+    thing = next((kind for words, kind in things if words.search(text)), None)
     quantities = (
         (_ASIDE, Kind.ASIDE),
         (_VIBRATION, Kind.PART),
@@ -120,4 +129,5 @@ def _plain(name: str) -> str:
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, f" {word} ")
     text = re.sub(r"[/\d]\s*min\b", " ", text)  # a minute, not a minimum
+    text = _NO_INLET.sub(" ", text)
     return " ".join(re.findall(r"[^\W\d_]+", "".join(c for c in text if not unicodedata.combining(c))))

@@ -50,8 +50,9 @@ def find_machines(fleet: Fleet, taken: set[int], controlled: Collection[int]) ->
     for load, tags in outputs.items():
         tags = [tag for tag in tags if _genuine(fleet, load, tag, controlled)]
         # One unnamed pair is left to the search for loops, which weighs more signs.
-        if len(tags) > 1 or (tags and kinds[load].load and kinds[tags[0]] != Kind.UNKNOWN):
-            lone = len(tags) == 1 and kinds[tags[0]] != Kind.PART
+        plain = kinds[load] == Kind.SUPPLY or any(kinds[tag] == Kind.PART for tag in tags)
+        if len(tags) > 1 or (tags and kinds[load].load and (plain or kinds[tags[0]] != Kind.UNKNOWN)):
+            lone = len(tags) == 1 and not plain
             dynamics = lone or kinds[load] == Kind.ACTUATOR or fleet.traits[load].stepped
             loops += [
                 _loop(fleet, load, tag, _why(fleet, load, load in leading), dynamics) for tag in sorted(tags)
@@ -166,7 +167,8 @@ def stop_rule(fleet: Fleet, loop: Loop) -> Running | None:
     if fleet.kinds[tag] != Kind.POWER:
         if loop.input is None:
             return None
-        tag = fleet.rows[loop.input]
+        load = fleet.rows[loop.input]
+        tag = tag if fleet.kinds[load] == Kind.SUPPLY else load
     values, traits = fleet.values[tag], fleet.traits[tag]
     threshold = float(f"{_STOPPED * traits.spread:.1g}")
     off, backwards = (np.mean(values[np.isfinite(values)] <= times * threshold) for times in (1, -1))

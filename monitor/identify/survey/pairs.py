@@ -51,7 +51,7 @@ class Pairs:
             (
                 pair
                 for pair in pairs
-                if fleet.kinds[pair.input] not in (Kind.PART, Kind.AIR)
+                if _may_drive(fleet.kinds[pair.input], fleet.kinds[pair.output])
                 and not (drivers[pair.input] & drivers[pair.output] and _twins(fleet, pair))
             ),
             key=lambda pair: (not _sure(pair), -pair.strength),
@@ -86,6 +86,13 @@ class Pairs:
             return False
         taken.update(ends)
         return True
+
+
+def _may_drive(input: Kind, output: Kind) -> bool:
+    """Nothing drives the wind. And a temperature that follows a power can pass for its controller."""
+    if input in (Kind.PART, Kind.AIR) or output == Kind.SUPPLY:
+        return False
+    return input.load or output != Kind.POWER
 
 
 def _pairs(fleet: Fleet, tag: int, taken: set[int]) -> Iterator[_Pair]:

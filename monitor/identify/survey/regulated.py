@@ -33,6 +33,7 @@ def regulated_loops(fleet: Fleet, taken: set[int]) -> Iterator[Loop]:
     cascaded = sorted(
         {*control.cascaded_setpoints(fleet, settled), *control.centred_setpoints(fleet, settled)}
     )
+    cascaded = [pair for pair in cascaded if not fleet.apart(*pair)]
     choices = [choice for pair in cascaded for choice in _controllers(fleet, pair, taken, control.steers)]
     for pair in stepped.items():
         choices += _controllers(fleet, pair, taken, control.law) or _valves(fleet, pair, taken)

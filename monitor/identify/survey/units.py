@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from statistics import median
 
+from monitor.identify.survey.kinds import kind_of
 from monitor.identify.survey.table import Traits
 
 BLANK = "*"
@@ -51,11 +52,14 @@ def families(names: Sequence[str], traits: Sequence[Traits]) -> list[Family]:
     for units in dict.fromkeys(tuple(tags) for role, tags in shared.items() if role in like):
         counts = Counter(role for unit in units for role in by_unit[unit])
         fitting = [role for role, n in counts.items() if n > 1 and 2 * n >= len(shared[role])]
-        family = _family(units, {role: shared[role] for role in fitting})
+        # TI102A is no unit beside 101A, though `TI*` fits both: it lacks most of the roles.
+        whole = [unit for unit in units if 2 * sum(unit in shared[role] for role in fitting) > len(fitting)]
+        family = _family(whole, {role: shared[role] for role in fitting})
         proven = [len(tags) for role, tags in family.roles.items() if role in like]
-        if len(proven) > 1:
-            numbered = all(re.search(r"\d", unit) for unit in units)
-            candidates.append(((sum(proven), numbered, len(units), len(units[0])), family))
+        if len(proven) > 1 and len(whole) > 1 and len({*map(kind_of, whole)}) == 1:
+            numbered = all(re.search(r"\d", unit) for unit in whole)
+            uncut = not any(re.search(r"[^\W_]\*|\*[^\W_]", role) for role in family.roles)
+            candidates.append(((sum(proven), numbered, len(whole), uncut, len(whole[0])), family))
     found, taken = [], set[int]()
     for _, family in sorted(candidates, key=lambda each: each[0], reverse=True):
         if taken.isdisjoint(family.rows):
@@ -69,7 +73,7 @@ def _family(units: Sequence[str], roles: dict[str, dict[str, int]]) -> Family:
     kept, taken = {}, set[int]()
     for role in sorted(roles, key=lambda role: (role.index(BLANK), role)):
         tags = {unit: roles[role][unit] for unit in units if unit in roles[role]}
-        if taken.isdisjoint(tags.values()):
+        if tags and taken.isdisjoint(tags.values()):
             kept[role] = tags
             taken |= set(tags.values())
     return Family(tuple(units), kept)

@@ -159,6 +159,22 @@ OTHERS = {
 }
 
 
+def weather(rng, rows=ROWS):
+    return 12 + 5 * daily(rng, rows) + 4 * wander(rng, 600, rows)
+
+
+def pump(rng, air, demand=0.0, running=True):
+    """Speed, current, two bearings, a winding and a vibration. The current heats each above the air."""
+    rows = len(air)
+    speed = np.clip(75 + 7 * wander(rng, 40, rows) + 7 * demand, 40, 100) * running
+    amps = 80 * (speed / 100) ** 3 * (1 + rng.normal(0, 0.01, rows))
+    parts = [
+        lag(air + rise * amps, slow) + rng.normal(0, 0.2, rows)
+        for rise, slow in ((0.4, 4), (0.3, 5), (0.8, 3))
+    ]
+    return [speed, amps, *parts, 1 + 0.015 * speed + rng.normal(0, 0.05, rows)]
+
+
 def bystanders(seed, rows=ROWS):
     """Tags that belong to no loop, though they drift, cycle by the day, count, switch or stand still."""
     rng = np.random.default_rng(seed)
