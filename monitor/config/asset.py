@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from datetime import datetime, time, tzinfo
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from monitor.alerts.options import AlertOptions
+from monitor.base.formula import Formula, parse
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import Delay, Duration, to_ns
 from monitor.config.base import Label, Start, Table
@@ -76,6 +78,7 @@ class Asset(Table):
     forecast: ForecastOptions = ForecastOptions()
     alerts: AlertOptions = AlertOptions()
     to: Addresses | None = None
+    _computed: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -126,11 +129,37 @@ class Asset(Table):
 
     @property
     def tags(self) -> list[str]:
-        """Every tag that the asset reads."""
-        condition = self.batch.running if self.batch else None
-        named = [self.input, self.output, self.setpoint, *self.disturbances, self.batch and self.batch.tag]
-        named += [rule.tag for rule in (self.running, condition, self.mode) if rule]
-        return list(dict.fromkeys(tag for tag in named if isinstance(tag, str)))
+        """Every tag that is read from the source: in place of a computed one, its operands."""
+        return list(dict.fromkeys(operand for tag in self._named for operand in self.read_for(tag)))
+
+    def with_computed(self, formulas: Mapping[str, str]) -> Asset:
+        """The asset as one of a source with these computed tags."""
+        asset = self.model_copy()
+        asset._computed = {tag: formulas[tag] for tag in self._named if tag in formulas}
+        return asset
+
+    @property
+    def has_computed(self) -> bool:
+        """Whether any of its tags is computed."""
+        return bool(self._computed)
+
+    def formula(self, tag: str) -> Formula | None:
+        """How one of its tags is computed; None if that is read as it is."""
+        return parse(self._computed[tag]) if tag in self._computed else None
+
+    def read_for(self, tag: str) -> tuple[str, ...]:
+        """The source's tags behind one of its own."""
+        return formula.operands if (formula := self.formula(tag)) else (tag,)
+
+    @property
+    def _named(self) -> list[str]:
+        return [*filter(None, [self.input, self.output, self.setpoint]), *self.disturbances, *self.conditions]
+
+    @property
+    def conditions(self) -> list[str]:
+        """The tags that tell the batch, whether the plant runs, and the controller's mode."""
+        rules = (self.batch, self.running, self.batch.running if self.batch else None, self.mode)
+        return [rule.tag for rule in rules if rule and rule.tag]
 
     def first_time(self, zone: tzinfo) -> int | None:
         """`start` in nanoseconds, read in `zone` unless it names its own."""
@@ -149,6 +178,7 @@ class Asset(Table):
         keys |= {"sample_time", "max_gap", "interpolation"}
         return {
             **self.model_dump(mode="json", include=keys, exclude_defaults=True),
+            **({"computed": self._computed} if self._computed else {}),
             "model": self.options_text,
         }
 

@@ -11,7 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from monitor.base.errors import MonitorError, UsageError, suggestion
 from monitor.base.quality import Convention
 from monitor.base.units import Duration
-from monitor.config.base import LocalPath, Start, Table, ZoneName
+from monitor.config.base import LocalPath, Start, ZoneName
+from monitor.config.computed import SourceTable
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d", "excel"]
@@ -34,7 +35,11 @@ def _separator(text: str) -> str:
     return character
 
 
-class FileSettings(Table):
+Encoding = Annotated[str, AfterValidator(_encoding)]
+Separator = Annotated[str, AfterValidator(_separator)]
+
+
+class FileSettings(SourceTable):
     """Delimited text, Excel or Parquet files. A column is named by its header, or by its number from 1."""
 
     type: Literal["file"] = "file"
@@ -42,8 +47,8 @@ class FileSettings(Table):
     timezone: ZoneName | None = None
     sheet: Name | None = None
 
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    encoding: Encoding | None = None
+    separator: Separator | None = None
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(None, ge=0)
     first_data_row: int | None = Field(None, ge=1)
@@ -86,7 +91,7 @@ class FileSettings(Table):
 
 def file_settings(path: Path | str, **keys: Any) -> FileSettings:
     """The settings for a file named on the command line. A key that is None is not set."""
-    known = [key for key in FileSettings.model_fields if key not in ("type", "path")]
+    known = [key for key in FileSettings.model_fields if key not in ("type", "path", "computed")]
     for key in keys:
         if key not in known:
             raise UsageError(f"A file has no key '{key}'. {suggestion(key, known)}")

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from monitor.base.quality import Convention
 from monitor.base.units import Delay, Duration
-from monitor.config.base import LocalPath, Table, ZoneName, folder_of
+from monitor.config.base import LocalPath, ZoneName, folder_of
+from monitor.config.computed import SourceTable
 from monitor.config.oauth import OAuth
 from monitor.config.web import is_loopback
 
@@ -55,7 +56,7 @@ def _server_url(text: str, schemes: tuple[str, ...], example: str) -> str:
     return text.strip()
 
 
-class ServerSettings(Table):
+class ServerSettings(SourceTable):
     """How long a server is waited for, and how often it is asked again."""
 
     timeout: Duration = 60.0
