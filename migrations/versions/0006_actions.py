@@ -50,12 +50,14 @@ def upgrade():
     )
     extend("alerts", sa.Column("false_alarm_at", MOMENT))
     flags = (
-        sa.Column(n, sa.Boolean, nullable=False, server_default=sa.false()) for n in ("measured", "withdrawn")
+        sa.Column(name, sa.Boolean, nullable=False, server_default=sa.false())
+        for name in ("measured", "withdrawn", "replaced")
     )
     extend("repairs", sa.Column("effects", sa.Text), sa.Column("recovered", sa.Double), *flags)
+    extend("repairs", sa.Column("failed_at", MOMENT))
     view(
         "repair_history",
-        """select a.name as asset, r.repaired_at, r.detected, r.note, r.recovered
+        """select a.name as asset, r.repaired_at, r.detected, r.note, r.recovered, r.replaced, r.failed_at
         from monitor_assets a join monitor_repairs r on r.asset_id = a.id where not r.withdrawn""",
     )
     view(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ from monitor.cli.common import (
     DEFAULT_CONFIG,
     AssetArgument,
     ConfigOption,
+    DatabaseOption,
     JsonOption,
     duration_option,
     print_json,
@@ -91,27 +93,55 @@ def shelve(
 
 
 def maintenance(
-    asset: AssetArgument,
+    asset: Annotated[
+        str | None, typer.Argument(metavar="[ASSET]", help="An asset's name in the configuration.")
+    ] = None,
     at: Annotated[
         str | None, typer.Option("--at", metavar="TIME", help="When it was done. Default: now.")
     ] = None,
     note: Annotated[str, typer.Option("--note", metavar="TEXT", help="What was done.")] = "",
+    replaced: Annotated[
+        bool, typer.Option("--replaced", help="The equipment is new, so it gets a new baseline.")
+    ] = False,
     undo: Annotated[
         bool,
         typer.Option(
             "--undo", help="Withdraw the latest recorded repair, or the recorded or detected one --at a time."
         ),
     ] = False,
+    log: Annotated[
+        Path | None,
+        typer.Option("--import", metavar="FILE", help="In place of ASSET: a maintenance system's export."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what --import would record, and change nothing.")
+    ] = False,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of the maintenance table, for --import."),
+    ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
+    database: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Record a repair: the trend starts afresh, the fault alerts resolve, and the history stays."""
     from monitor.base.units import format_time
     from monitor.store import journal
 
+    if log is not None and not (asset or at or note or replaced or undo):
+        from monitor.cli.inspect import file_keys
+        from monitor.cli.logbook import import_log
+
+        import_log(log, config, database, file_keys(settings), dry_run=dry_run, as_json=as_json)
+        return
+    if asset is None or log or dry_run or settings or database:
+        raise UsageError(
+            "Name either an asset (with --at, --note, --replaced or --undo), "
+            "or a log (--import FILE, with --dry-run, --set or --database)."
+        )
     with acting(config, asset) as actions:
         zone, before = actions.settings.zone, journal.open_alerts(actions.store, asset)
-        act = actions.withdraw_repair if undo else actions.record_repair
+        act = actions.withdraw_repair if undo else partial(actions.record_repair, replaced=replaced)
         repair = act(asset, time_option("--at", at, zone), note)
         after = journal.numbered_alerts(actions.store, [member.id for member in before])
     when, resolved = format_time(repair.at, zone), [member.alert for member in after if not member.is_open]
@@ -123,7 +153,8 @@ def maintenance(
     elif undo:
         say(f"Withdrew the repair of {asset} on {when}.")
     else:
-        say(f"Recorded a repair of {asset} on {when}. Its trend starts afresh from then.")
+        what, fresh = ("replacement", "trend and baseline start") if replaced else ("repair", "trend starts")
+        say(f"Recorded a {what} of {asset} on {when}. Its {fresh} afresh from then.")
         _show(asset, "Resolved", resolved, as_json=False)
 
 

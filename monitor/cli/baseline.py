@@ -30,6 +30,7 @@ _ORIGINS = {
     "carried": "an earlier one, carried across a change in how it is measured",
     "new_equipment": "the first estimates of the equipment behind its new tags",
     "rebuilt": "its first reliable estimates, as rebuilt",
+    "replaced": "its first estimates after a replacement",
     "chosen": "set by hand",
     "restored": "an earlier one, restored by hand",
 }

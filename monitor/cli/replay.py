@@ -23,6 +23,7 @@ from monitor.cli.scan import as_data, finish, headline
 
 if TYPE_CHECKING:
     from monitor.alerts.alert import Alert
+    from monitor.alerts.hindsight import Failure
     from monitor.alerts.score import Verdict
     from monitor.config.settings import Settings
     from monitor.runtime.advice import Advice
@@ -37,6 +38,7 @@ def replay(
     as_json: JsonOption = False,
 ) -> None:
     """Would it have warned me? Scan night by night through past data. Sends no mail."""
+    from monitor.cli.logbook import print_hindsight
     from monitor.config.load import load
     from monitor.runtime import scan as engine
 
@@ -47,11 +49,17 @@ def replay(
     with progress_bar("Replaying") as progress:
         result = engine.replay(settings, moment, progress)
     verdicts, unseen = _review(settings)
+    failures, unfollowed = _logged(settings)
     advice = _advice(settings)
     if as_json:
         judged = [{"asset": name, **asdict(verdict)} for name, verdict in verdicts]
         advised = {name: asdict(each) for name, each in advice.items()}
-        print_json({**as_data(result), "verdicts": judged, "without_estimate": unseen, "advice": advised})
+        log = {
+            "failures": [asdict(failure) for failure in failures],
+            "unfollowed": [{"asset": name, **asdict(alert)} for name, alert in unfollowed],
+        }
+        told = {"verdicts": judged, "without_estimate": unseen, "advice": advised, "maintenance": log}
+        print_json({**as_data(result), **told})
     else:
         say(headline(result, settings.zone, "Replayed") + "\n")
         _print_verdicts(verdicts, settings.zone)
@@ -59,6 +67,8 @@ def replay(
         for name, reason in unseen.items():
             if name not in blind:
                 say(f"{name} could not be watched. {reason}", "yellow")
+        if failures:
+            print_hindsight(failures, unfollowed, settings.zone)
         _print_advice(advice)
         flags = site_flags(config, database)
         say(
@@ -86,6 +96,25 @@ def _review(settings: Settings) -> tuple[list[tuple[str, Verdict]], dict[str, st
         fleet = [row for row in queries.fleet(store) if row["configured"] and not row["failure"]]
     unseen = [row for row in fleet if row["condition"] in ("blind", "commissioning")]
     return verdicts, {row["asset"]: row["reason"] for row in unseen if row["estimate_time"] is None}
+
+
+def _logged(settings: Settings) -> tuple[list[Failure], list[tuple[str, Alert]]]:
+    """The recorded repairs with their warnings, and the other alerts; nothing if none is recorded."""
+    from monitor.alerts.hindsight import Past, hindsight
+    from monitor.store import queries
+    from monitor.store.database import open_store
+
+    site = {}
+    with open_store(settings.database, settings.database_password_env) as store:
+        for name, asset in settings.assets.items():
+            if summary := queries.summary(store, name):
+                repairs = [repair for repair in queries.repairs(store, name) if not repair.detected]
+                baselines = queries.baselines(store, name) if repairs else ()
+                since = min((baseline.set_at for baseline in baselines), default=None)
+                alerts = [alert for _, alert in queries.alerts(store, name)]
+                site[name] = Past(asset.equipment or name, alerts, repairs, since, summary.as_of)
+    failures, unfollowed = hindsight(site)
+    return failures, unfollowed if failures else []
 
 
 def _advice(settings: Settings) -> dict[str, Advice]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from monitor.base.errors import UsageError, suggestion
 from monitor.base.units import DAY, Duration
@@ -15,6 +15,7 @@ from monitor.config.asset import Asset
 from monitor.config.base import Label, LocalPath, Start, Table, ZoneName
 from monitor.config.cron import Schedule
 from monitor.config.file_source import FileSettings
+from monitor.config.logbook import Logbook
 from monitor.config.notify import Addresses, Email, Heartbeat, Webhook
 from monitor.config.results_database import DatabaseUrl
 from monitor.config.server_sources import (
@@ -72,9 +73,19 @@ class Settings(Table):
     report: Report | None = None
     web: Web = Web()
     parallel: Parallel = Parallel()
+    maintenance: Logbook = Logbook()
     areas: dict[Label, Area] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     assets: dict[str, Asset] = Field(default_factory=dict)
+
+    @field_validator("assets")
+    @classmethod
+    def _with_computed(cls, assets: dict[str, Asset], info: ValidationInfo) -> dict[str, Asset]:
+        computed = {name: source.computed for name, source in info.data.get("sources", {}).items()}
+        return {
+            name: asset.with_computed(formulas) if (formulas := computed.get(asset.source)) else asset
+            for name, asset in assets.items()
+        }
 
     @property
     def zone(self) -> ZoneInfo:

@@ -127,6 +127,8 @@ class Repair:
     note: str = ""
     effects: tuple[Effect, ...] = ()  # on the quantities that have been measured so far
     measured: bool = False  # enough is known to tell people
+    replaced: bool = False  # the equipment is new, and gets a new baseline
+    failed_at: datetime | None = None  # when the fault was reported, if a log says so
 
     def effect(self, quantity: str, phase: str) -> Effect | None:
         """What it did to a quantity, once that is known."""

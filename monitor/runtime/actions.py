@@ -107,11 +107,32 @@ class Actions:
             self._log("comment", note, asset=target.asset, incident=target.incident)
 
     def record_repair(
-        self, asset: str, at: datetime | None = None, note: str = "", incident: int | None = None
+        self,
+        asset: str,
+        at: datetime | None = None,
+        note: str = "",
+        incident: int | None = None,
+        *,
+        replaced: bool = False,
     ) -> Repair:
         """Record a repair, done now unless `at` says when."""
-        with self._doing(note) as now:
-            repair, summary = Repair(at or now, note=note.strip()), queries.summary(self.store, asset)
+        repair = Repair(at or datetime.now(UTC), note=note.strip(), replaced=replaced)
+        self._record(asset, repair, incident, past=False)
+        return repair
+
+    def log_repair(self, asset: str, repair: Repair) -> None:
+        """Record a repair from a maintenance log. Alerts that were raised after it stay open."""
+        self._record(asset, repair, None, past=True)
+
+    def recorded_times(self, asset: str) -> set[datetime]:
+        """When the asset's recorded repairs were done, even those that have since been withdrawn."""
+        entries = (entry for entry in journal.of_asset(self.store, asset) if entry.action == "repair")
+        standing = (repair.at for repair in queries.repairs(self.store, asset) if not repair.detected)
+        return {*standing, *(datetime.fromisoformat(str(entry.value)) for entry in entries)}
+
+    def _record(self, asset: str, repair: Repair, incident: int | None, *, past: bool) -> None:
+        with self._doing(repair.note) as now:
+            summary = queries.summary(self.store, asset)
             if repair.at > max(now, summary.as_of if summary else now):
                 raise BadValue(
                     "at",
@@ -125,11 +146,10 @@ class Actions:
                     "of its trend or its alerts. Check the year.",
                 )
             same = next((old for old in queries.repairs(self.store, asset) if old.at == repair.at), None)
-            incident = incident or self._fault_of(asset)
-            actions.record_repair(self.store, asset, repair)
-            before = same and {"detected": same.detected, "note": same.note}
-            self._log("repair", note, asset, incident, repair.at, before)
-        return repair
+            fault = self._fault_of(asset)
+            ended = actions.record_repair(self.store, asset, repair, past=past)
+            incident = incident or (fault if ended else None)
+            self._log("repair", repair.note, asset, incident, repair.at, same and _restorable(same))
 
     def withdraw_repair(self, asset: str, at: datetime | None = None, note: str = "") -> Repair:
         """Withdraw the repair in that minute, recorded or detected; by default the latest recorded one."""
@@ -145,9 +165,8 @@ class Actions:
                 listed = ", ".join(self._time(repair.at) for repair in known)
                 raise UsageError(f"{asset} has no {lack}." + f" Its repairs are: {listed}." * bool(known))
             repair = found[-1]
-            actions.withdraw_repair(self.store, asset, repair)
-            before = {"detected": repair.detected, "note": repair.note}
-            self._log("withdraw_repair", note, asset, self._fault_of(asset), repair.at, before)
+            self._withdraw(asset, repair.at)
+            self._log("withdraw_repair", note, asset, self._fault_of(asset), repair.at, _restorable(repair))
         return repair
 
     def accept(self, asset: str, note: str = "") -> None:
@@ -264,7 +283,7 @@ class Actions:
             if before:
                 actions.record_repair(self.store, asset, Repair(at, **before))
             else:
-                actions.withdraw_repair(self.store, asset, Repair(at))
+                self._withdraw(asset, at)
         elif entry.action == "accept":
             baselines.undo(self.store, asset)
             closed = journal.numbered_alerts(self.store, before)
@@ -274,6 +293,15 @@ class Actions:
             for member in journal.numbered_alerts(self.store, list(map(int, times))):
                 old = times[str(member.id)] and datetime.fromisoformat(times[str(member.id)])
                 actions.mark(self.store, member.asset, [member.alert], **{column: old})
+
+    def _withdraw(self, asset: str, at: datetime) -> None:
+        """Forget a repair. If it was the latest replacement, the baseline that it began goes with it."""
+        replacements = [repair.at for repair in queries.repairs(self.store, asset) if repair.replaced]
+        in_force = {baseline.tracker: baseline for baseline in queries.baselines(self.store, asset)}.values()
+        begun = [b.period_start for b in in_force if b.origin == "replaced" and b.period_start]
+        actions.withdraw_repair(self.store, asset, Repair(at))
+        if replacements[-1:] == [at] and any(start >= at for start in begun):
+            baselines.undo(self.store, asset)
 
     def _successor(self, number: int) -> int:
         while (found := incidents.one(self.store, number)) and found.merged_into:
@@ -289,6 +317,10 @@ class Actions:
 
     def _time(self, moment: datetime) -> str:
         return format_time(moment, self.settings.zone)
+
+
+def _restorable(repair: Repair) -> dict[str, Any]:
+    return {"detected": repair.detected, "note": repair.note, "replaced": repair.replaced}
 
 
 def system_user() -> str:

@@ -67,6 +67,7 @@ def judge(
         kept = replace(kept, inner=progress.inner, last_row=int(new.time[-1]) if len(new) else kept.last_row)
         courses.append(Course(tracker.name, kept, saved.baseline(tracker.name), occasion.now))
         courses[-1].take(made)
+        courses[-1].renew(saved.repairs)
     days = {name: own for name, own in rows.items() if name != DYNAMICS and len(own)}
     watch = visibility.after_days(watch, days, reading.blocks[-1].step) if days else watch
     watch = visibility.at_known_conditions(state.watch, watch, days[BALANCE]) if BALANCE in days else watch

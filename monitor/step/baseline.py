@@ -32,13 +32,13 @@ from monitor.step import carry
 from monitor.step.carry import Shifts
 from monitor.step.state import Tags
 
-Origin = Literal["first", "carried", "new_equipment", "rebuilt", "chosen", "restored"]
+Origin = Literal["first", "carried", "new_equipment", "rebuilt", "chosen", "restored", "replaced"]
 BEGINNINGS = ("first", "new_equipment", "rebuilt")
 """Baselines that are a tracker's first estimates, and owe nothing to the ones before."""
 
 _KEPT = [name for name in PLACE if name in COLUMN or PLACE[name] > max(COLUMN.values()) + 1]
 _IS_KEPT = np.array([name in _KEPT for name in COLUMN_NAMES])
-_FEWEST_ROWS = 3  # a median of fewer cannot outvote a wild one
+FEWEST_ROWS = 3  # a median of fewer cannot outvote a wild one
 _SPREAD = 99  # moments over a chosen period; a history has about as many rows
 
 
@@ -143,7 +143,7 @@ def standing(series: Sequence[Baseline]) -> list[Baseline]:
     for baseline in series:
         if baseline.origin in BEGINNINGS:
             stack = []
-        elif baseline.origin != "chosen":
+        elif baseline.origin not in ("chosen", "replaced"):
             shifts = {level.phase: baseline.shifts(level.phase) for level in baseline.levels}
             stack = [shifted(earlier, shifts) for earlier in stack[: -1 - (baseline.origin == "restored")]]
         stack.append(baseline)
@@ -167,20 +167,23 @@ def taken_from(rows: Estimates, series: Sequence[Baseline], now: datetime) -> Ba
 
     A quantity or phase that they do not give keeps its level.
     """
+    last, tables = series[-1], {name: phase["table"] for name, phase in trend(rows, series)["phases"].items()}
+    if (levels := from_tables(last, tables)) is None:
+        return None
+    period = (moment(time / 1e9) for time in rows.time[[0, -1]])
+    return Baseline(last.tracker, last.number + 1, "chosen", now, last.tags, levels, *period)
+
+
+def from_tables(last: Baseline, tables: Mapping[str, Floats]) -> tuple[Level, ...] | None:
+    """The medians of each phase's rows, with the last baseline's levels for the rest. None if too few."""
     fresh = {
         (level.phase, level.quantity): replace(level, count=BASELINE_ROWS)
-        for name, phase in trend(rows, series)["phases"].items()
-        for level in _levels(name, _evenly(phase["table"]))
-        if len(phase["table"]) >= _FEWEST_ROWS
+        for name, table in tables.items()
+        for level in _levels(name, _evenly(table))
+        if len(table) >= FEWEST_ROWS
     }
-    if not fresh:
-        return None
-    last = series[-1]
     kept = {(level.phase, level.quantity): replace(level, shift=None) for level in last.levels}
-    period = (moment(time / 1e9) for time in rows.time[[0, -1]])
-    return Baseline(
-        last.tracker, last.number + 1, "chosen", now, last.tags, (*(kept | fresh).values(),), *period
-    )
+    return (*(kept | fresh).values(),) if fresh else None
 
 
 def _evenly(table: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -13,10 +13,12 @@ from monitor.base.quantities import QUANTITIES, format_quantity
 from monitor.base.types import State
 from monitor.base.units import DAY, SECOND, from_ns, to_ns
 from monitor.forecast.history import MEASURED, absorb, was_reviewed
+from monitor.forecast.records import Repair
 from monitor.identify.tracking import Estimates
 from monitor.step import carry
 from monitor.step.baseline import Baseline, Origin, as_held, has_grown, imposed
 from monitor.step.carry import Gap, Shifts
+from monitor.step.replacement import renewed
 from monitor.step.state import Remark, Tags, TrackerState
 
 _GRACE = 7 * int(DAY) * SECOND
@@ -111,6 +113,14 @@ class Course:
         self.kept = replace(self.kept, carry=replace(pending, unlike_since=to_ns(self._now)))
         self.remarks.append(Remark("other_tags", reason.text.replace(_STARTS, _WILL_START)))
         return None
+
+    def renew(self, repairs: Sequence[Repair]) -> None:
+        """Take a new baseline if the equipment has been replaced. The trend stays, as its cycles teach."""
+        old, history = self._baseline, self.kept.history
+        if old and history and not self.kept.carry and (new := renewed(old, history, repairs, self._now)):
+            self.kept = replace(self.kept, history=imposed(new, history))
+            self.rebased |= new.number != old.number
+            self._record(new)
 
     def start_again(self, tags: Tags) -> None:
         """Give up the old trend and baseline, which were those of other equipment."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.step import carry
-from monitor.step.baseline import Baseline, imposed, shifted, standing
+from monitor.step.baseline import Baseline, Origin, imposed, shifted, standing
 from monitor.step.course import other_equipment
 from monitor.step.state import AssetState, Remark, TrackerState
 
@@ -51,5 +51,6 @@ def _series(
             moved = shifted(earlier, shifts).levels
             levels |= {(level.phase, level.quantity): level for level in moved if level.phase in now}
             kept = replace(earlier, levels=tuple(levels.values()), set_at=own[0].set_at, tags=new.tags)
-            series.append(replace(kept, origin="chosen" if place else "carried", shifted_until=None))
+            origin: Origin = "replaced" if earlier.origin == "replaced" else "chosen" if place else "carried"
+            series.append(replace(kept, origin=origin, shifted_until=None))
     return series, None

@@ -56,9 +56,10 @@ def unaccept(store: Store, name: str, changed: Sequence[Alert]) -> None:
         save_state(connection, asset.id, {"revision": asset.revision + 1}, summary)
 
 
-def record_repair(store: Store, name: str, repair: Repair) -> list[Alert]:
+def record_repair(store: Store, name: str, repair: Repair, *, past: bool = False) -> list[Alert]:
     """Record a repair and resolve the open fault alerts, which it gives. The next scan tells people.
 
+    A `past` one, as from a log, leaves the alerts that were raised after it.
     The revision rises, so a step that was computed without the repair is refused.
     """
     with store.transaction(write=True) as connection:
@@ -66,9 +67,14 @@ def record_repair(store: Store, name: str, repair: Repair) -> list[Alert]:
         repairs.add_repairs(connection, asset.id, [repair])
         faults = [alert for alert in alerts.read_open(connection, asset.id) if alert.kind != "data"]
         resolved = [
-            replace(a, resolved_at=max(repair.at, a.raised_at), resolution="repaired") for a in faults
+            replace(alert, resolved_at=max(repair.at, alert.raised_at), resolution="repaired")
+            for alert in faults
+            if not past or alert.raised_at <= repair.at
         ]
         alerts.save(connection, asset.id, resolved)
+        if past and (not resolved or len(resolved) < len(faults)):
+            save_state(connection, asset.id, {"revision": asset.revision + 1}, None)
+            return resolved
         changes = {"revision": asset.revision + 1, **forecasts.NO_CROSSING, "forecast_as_of": None}
         save_state(connection, asset.id, changes, _repaired(_summary(connection, asset.id)))
     return resolved

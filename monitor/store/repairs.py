@@ -13,13 +13,16 @@ from monitor.forecast.records import Effect, Repair
 from monitor.store import tables
 
 _repairs = tables.repairs.c
+_PLAIN = ("detected", "note", "measured", "replaced", "failed_at")
 _ALL = select(tables.repairs).where(_repairs.asset_id == bindparam("asset")).order_by(_repairs.repaired_at)
 
 
 def read_repairs(connection: Connection, asset: int) -> list[Repair]:
     """The asset's repairs, oldest first."""
     return [
-        Repair(row.repaired_at, row.detected, row.note, _effects(row.effects), row.measured)
+        Repair(
+            row.repaired_at, effects=_effects(row.effects), **{name: getattr(row, name) for name in _PLAIN}
+        )
         for row in connection.execute(_ALL.where(~_repairs.withdrawn), {"asset": asset})
     ]
 
@@ -38,7 +41,7 @@ def add_repairs(connection: Connection, asset: int, repairs: Sequence[Repair]) -
     """Store the repairs, each in place of any at the same time."""
     for repair in repairs:
         key = {"asset_id": asset, "repaired_at": repair.at}
-        row = {name: getattr(repair, name) for name in ("detected", "note", "measured", "recovered")}
+        row = {name: getattr(repair, name) for name in (*_PLAIN, "recovered")}
         row["effects"] = json.dumps([astuple(effect) for effect in repair.effects])
         connection.execute(delete(tables.repairs).filter_by(**key))
         connection.execute(insert(tables.repairs), key | row)

@@ -251,6 +251,8 @@ repairs = Table(
     Column("measured", Boolean, nullable=False, server_default=false()),
     Column("recovered", Number),
     Column("withdrawn", Boolean, nullable=False, server_default=false()),  # so that it is not detected again
+    Column("replaced", Boolean, nullable=False, server_default=false()),
+    Column("failed_at", Moment),
     PrimaryKeyConstraint("asset_id", "repaired_at"),
 )
 

@@ -74,6 +74,12 @@ class ParquetTable(Table):
             found = self._columns(pa.Table.from_batches(self._batches(names, *span)))
         return {index: found[self._names[index]] for index in wanted}
 
+    def all_rows(self) -> Iterator[Row]:
+        yield self.head[0]
+        for span in self.spans(1, self.head[0], ""):
+            columns = self.read(span, dict.fromkeys(range(len(self._names)), "text"), None)
+            yield from map(list, zip(*map(_texts, columns.values()), strict=True))
+
     def _columns(self, table: Any) -> dict[str, Column]:
         repeated = (
             c for column in table.columns if pa.types.is_dictionary(column.type) for c in column.chunks

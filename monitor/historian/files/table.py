@@ -77,7 +77,7 @@ class Table(ABC):
         """Raise `SeveralTables` if a header with other columns lies in the span."""
 
     def all_rows(self) -> Iterable[Row]:
-        """Every row of a file that holds several tables."""
+        """Every row as text, for a file that holds several tables or is no record of tags."""
         return []
 
     def digest(self, span: Span) -> int | None:
