@@ -75,12 +75,13 @@ def blindness(options: AlertOptions, view: Visibility, now: datetime, already: b
             "so the monitor cannot tell whether it still is."
         )
         return Blindness(text, _RUN_CHECK, "source", arrived)
-    if no_data and not view.idle:
+    operands = [fault for fault in view.faults if fault.feeds] if no_data else []
+    if no_data and not (view.idle or operands):
         text = f"No usable data has ever arrived for '{view.output}'."
         if arrived:
             text = f"Usable data has stopped arriving for '{view.output}' since {arrived:%Y-%m-%d %H:%M} UTC."
         return Blindness(text, _RUN_CHECK, "source", arrived)
-    if faults := broken_tags(options, view, now):
+    if faults := broken_tags(options, view, now) or operands:
         # Other assets are likeliest to share a disturbance, and those come last.
         shared, since = f"tag:{faults[-1].tag}", from_ns(min(fault.since for fault in faults))
         return Blindness(broken.finding(faults), broken.remedy(faults), shared, since)

@@ -30,6 +30,8 @@ def remedy(faults: Sequence[Fault]) -> str:
 
 def _sentence(fault: Fault) -> str:
     tag, reads = f"The {fault.role} '{fault.tag}'", format_number(fault.reads)
+    if fault.feeds:
+        tag = f"The tag '{fault.tag}', from which the {fault.role} '{fault.feeds}' is computed,"
     since = f"since {from_ns(fault.since):%Y-%m-%d %H:%M} UTC"
     if fault.kind == "missing":
         return f"{tag} has had no good value {since}" + (

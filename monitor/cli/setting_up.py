@@ -112,6 +112,7 @@ def from_source(request: Request, name: str) -> None:
         free = [tag for tag in tags if tag.casefold() not in used]
         among = {tag.casefold() for tag in tags}
         present = [loop for loop in present if loop.output.casefold() in among]
+        present = [loop for loop in present if not settings.assets[loop.name].has_computed]
         paired = _paired(request, free, request.pair or (), name)
         loops = _surveyed(request, source, dict.fromkeys(free, ""), present, paired)[len(present) :]
     machines = {key.removesuffix(f".{asset.output}") for key, asset in settings.assets.items()}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.base.errors import SourceError, UnknownTagError, suggestion
+from monitor.base.formula import Formula
 from monitor.base.types import Flags, Floats, Ints
 from monitor.base.units import SECOND, format_duration, from_ns
 from monitor.historian.base import Events
@@ -32,6 +33,8 @@ class Signal:
     paced: bool = False  # a longer silence is bridged too if the events before it were about as far apart
     steady: bool = False  # it has been recorded at a steady rate, so a silence may be its loss and not a rest
     corners: int | None = None  # from this time on, its events are the corners of straight lines
+    formula: Formula | None = None  # of a computed tag, which is worked out from its operands' samples
+    operands: tuple[Signal, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,14 @@ def resample(events: Events, rule: Signal, grid: Grid, times: Ints) -> Floats:
     return values
 
 
+def on_grid(
+    events: Mapping[str, Events], rule: Signal, grid: Grid, times: Ints
+) -> tuple[Floats, dict[str, Floats]]:
+    """A tag's value at each of the `times`; and, if it is computed, those of each operand."""
+    operands = {own.tag: resample(events[own.tag], own, grid, times) for own in rule.operands}
+    return rule.formula(operands) if rule.formula else resample(events[rule.tag], rule, grid, times), operands
+
+
 def _leaps(values: Floats, at: Ints) -> Flags:
     """Whether the change up to each of those events dwarfs the change before it."""
     return np.abs(values[at] - values[at - 1]) > _LEAP * np.abs(values[at - 1] - values[at - 2])
@@ -129,7 +140,7 @@ def _hold_before_steps(filled: Floats, output: Events, cause: Events, grid: Grid
 
 
 def sample(events: Mapping[str, Events], signals: Signals, grid: Grid, first: int, last: int) -> Samples:
-    """The samples from the grid time `first` up to `last`."""
+    """The samples from the grid time `first` up to `last`. A computed output's events give only times."""
     count = (last - first) // grid.step + 1
     if count > MOST_SAMPLES:
         raise SourceError(
@@ -139,15 +150,22 @@ def sample(events: Mapping[str, Events], signals: Signals, grid: Grid, first: in
         )
     times = first + grid.step * np.arange(count, dtype=np.int64)
 
+    operands: dict[tuple[str, str], Floats] = {}
+
     def values(rule: Signal) -> Floats:
-        return resample(events[rule.tag], rule, grid, times)
+        found, own = on_grid(events, rule, grid, times)
+        operands.update(((rule.tag, tag), row) for tag, row in own.items())
+        return found
 
     output = events[signals.output.tag].time
     low, high = np.searchsorted(output, np.array([first - grid.step, times[-1]]) + grid.slack, side="right")
     recorded = np.zeros(count, bool)
     recorded[(output[low:high] - (first + grid.slack - grid.step + 1)) // grid.step] = True
     filled, cause = values(signals.output), signals.input
-    if signals.output.linear and cause and not cause.linear and not np.array_equal(output[low:high], times):
+    stepped = (
+        signals.output.linear and cause and not (cause.linear or cause.formula or signals.output.formula)
+    )
+    if cause and stepped and not np.array_equal(output[low:high], times):
         _hold_before_steps(filled, events[signals.output.tag], events[cause.tag], grid, times)
     return Samples(
         first,
@@ -156,6 +174,7 @@ def sample(events: Mapping[str, Events], signals: Signals, grid: Grid, first: in
         np.array([values(cause) if cause else np.ones(count), *map(values, signals.disturbances)]),
         values(signals.setpoint) if signals.setpoint else None,
         recorded,
+        operands=operands,
     )
 
 

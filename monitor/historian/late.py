@@ -39,7 +39,7 @@ def review(source: Source, asset: Asset, cursor: State, start: int | None, zone:
         holes: dict[str, Holes] = {}
         for arrival in files.arrivals(since, watermark):
             holes = holes or {
-                tag: Holes.of(record, floor, watermark, held=tag != asset.output)
+                tag: Holes.of(record, floor, watermark, held=tag not in asset.read_for(asset.output))
                 for tag, record in zip(asset.tags, cursor["holes"], strict=True)
             }
             bounds = arrival.part.first, arrival.part.last

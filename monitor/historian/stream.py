@@ -17,7 +17,7 @@ from monitor.base.types import Ints, State
 from monitor.base.units import DAY, SECOND, from_ns
 from monitor.config.asset import Asset
 from monitor.historian import holes, states
-from monitor.historian.align import LOOKBACK, Signal, Signals, bridged, sample, signal
+from monitor.historian.align import LOOKBACK, Signal, Signals, bridged, on_grid, sample, signal
 from monitor.historian.base import Events, Source
 from monitor.historian.conditions import with_conditions
 from monitor.historian.grid import EVIDENCE, Grid, infer_grid, is_regular
@@ -62,7 +62,7 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: S
             return Reading(cursor)
     grid = Grid(**cursor["grid"])
     first, seen = cursor["next"], cursor["seen"]
-    following = source.first_time([asset.output], after=seen)
+    following = source.first_time(asset.read_for(asset.output), after=seen)
     if following is None or following > end:
         if first > seen or first > end:
             return Reading(cursor)
@@ -75,16 +75,27 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: S
     if stop < end or any(events[tag].words is not None for tag in analogue if tag not in known):
         sooner = ()  # a later measurement has changed the meaning of earlier words
     events = {tag: states.with_states(found, measured=tag in analogue) for tag, found in events.items()}
-    output = events[asset.output]
+    output = _output(asset, events)
     if not len(output.time):
         return Reading(cursor)
 
-    cursor = _with_corners(cursor, events[asset.input], grid) if asset.input else cursor
+    if asset.input and not asset.formula(asset.input):
+        cursor = _with_corners(cursor, events[asset.input], grid)
     signals = _signals(asset, grid, cursor)
-    *decided, last = _decided_until(events, signals, grid, cursor["steady"], [*sooner, _EVER])
+    conditions = [
+        _computed(asset, grid, cursor, tag, "hold") for tag in asset.conditions if asset.formula(tag)
+    ]
+    rules = [*signals.causes, *filter(None, [signals.setpoint]), *conditions, signals.output]
+    rules = [own for rule in rules for own in rule.operands or [rule]]
+    timed = {**events, asset.output: output}
+    *decided, last = _decided_until(timed, asset.output, rules, grid, cursor["steady"], [*sooner, _EVER])
     blocks, batch, found = [], cursor["batch"], _corners(cursor)
     for start, until in _stretches(output, signals.output, grid, first, last):
-        block = with_conditions(sample(events, signals, grid, start, until), asset, events, grid.slack, batch)
+        block = sample(timed, signals, grid, start, until)
+        computed = {
+            rule.tag: Events(block.time, on_grid(events, rule, grid, block.time)[0]) for rule in conditions
+        }
+        block = with_conditions(block, asset, events | computed, grid.slack, batch)
         batch = None if block.batch is None else block.batch[-1]
         blocks.append(replace(block, coarse_from=found.since) if found and found.coarse else block)
     after = max(first, grid.at_or_after(last + 1))
@@ -103,7 +114,7 @@ def read_window(source: Source, asset: Asset, cursor: State, end: int, sooner: S
             holes.extended(record, events[tag], moved["watermark"], silence)
             for tag, record in zip(asset.tags, cursor["holes"], strict=True)
         ]
-    measured = [events[rule.tag] for rule in (signals.output, *signals.causes)]
+    measured = [events[tag] for rule in (signals.output, *signals.causes) for tag in asset.read_for(rule.tag)]
     bad_values = _count_bad(measured, first - grid.step, after - grid.step)
     return Reading(moved, tuple(blocks), bad_values, stop < end and moved["seen"] > seen, tuple(decided))
 
@@ -131,11 +142,17 @@ def dealt(whole: Reading, before: State) -> list[Reading]:
 
 def first_output(source: Source, asset: Asset, after: int | None) -> int | None:
     """The time at which the output's record begins, later than `after` if that is given."""
-    first = source.first_time([asset.output], after=after)
-    second = None if first is None else source.first_time([asset.output], after=first)
+    tags = asset.read_for(asset.output)
+    if asset.formula(asset.output):  # it begins with the last of its operands
+        begins = [time for tag in tags if (time := source.first_time([tag])) is not None]
+        if len(begins) < len(tags):
+            return None
+        after = max(max(begins) - 1, holes.BEGINNING if after is None else after)
+    first = source.first_time(tags, after=after)
+    second = None if first is None else source.first_time(tags, after=first)
     if first is None or second is None or second - first < _STRAY:
         return first
-    if np.isnan(source.read([asset.output], first, first)[asset.output].value[0]):
+    if any(np.isnan(found.value).any() for found in source.read(tags, first, first).values()):
         return second  # such as PI's `Pt Created`
     raise SourceError(
         f"'{asset.output}' has a stray value on {from_ns(first):%Y-%m-%d}, and no other until "
@@ -152,7 +169,8 @@ def _settle_grid(source: Source, asset: Asset, cursor: State, end: int) -> State
     look = _FIRST_LOOK
     while True:
         events = source.read(asset.tags, start, min(end, start + look))
-        time = events[asset.output].time
+        clocks = (events[tag].time[events[tag].time >= start] for tag in asset.read_for(asset.output))
+        time = min(clocks, key=lambda time: (-len(time[:EVIDENCE]), *time[EVIDENCE - 1 : EVIDENCE]))
         if len(time) >= EVIDENCE:
             break
         if start + look >= end:
@@ -168,11 +186,21 @@ def _settle_grid(source: Source, asset: Asset, cursor: State, end: int) -> State
     settled = {"grid": asdict(grid), "next": start, "seen": start - 1, "steady": steady}
     after = holes.BEGINNING if cursor["watermark"] is None else cursor["watermark"]
     unread = [
-        holes.begin(after) if tag == asset.output else holes.begin(start, _in_force(events[tag], start))
+        holes.begin(after)
+        if tag in asset.read_for(asset.output)
+        else holes.begin(start, _in_force(events[tag], start))
         for tag in asset.tags
     ]
     opening = {"time": np.empty(0, np.int64), "value": np.empty(0)}
     return {**cursor, **settled, "carried": {}, "batch": None, "holes": unread, "opening": opening}
+
+
+def _output(asset: Asset, events: dict[str, Events]) -> Events:
+    """The output's events. A computed one has an event, of no particular value, with each of an operand."""
+    if not asset.formula(asset.output):
+        return events[asset.output]
+    time = np.unique(np.concatenate([events[tag].time for tag in asset.read_for(asset.output)]))
+    return Events(time, np.zeros(len(time)))
 
 
 def _with_corners(cursor: State, moved: Events, grid: Grid) -> State:
@@ -211,10 +239,12 @@ def _in_force(events: Events, time: int) -> float:
 
 def _signals(asset: Asset, grid: Grid, cursor: State) -> Signals:
     def rule(tag: str, interpolation: str, *, is_output: bool = False) -> Signal:
+        if asset.formula(tag):
+            return _computed(asset, grid, cursor, tag, interpolation)
         return signal(tag, interpolation == "linear", grid, asset.max_gap, is_output=is_output)
 
     def cause(tag: str, interpolation: str, corners: int | None = None) -> Signal:
-        if tag in cursor["steady"]:
+        if tag in cursor["steady"] or asset.formula(tag):
             return replace(rule(tag, interpolation), steady=True)
         return replace(rule(tag, "hold"), corners=holes.BEGINNING if interpolation == "linear" else corners)
 
@@ -228,8 +258,26 @@ def _signals(asset: Asset, grid: Grid, cursor: State) -> Signals:
     )
 
 
+def _computed(asset: Asset, grid: Grid, cursor: State, tag: str, interpolation: str) -> Signal:
+    """The rule for a computed tag. An operand that is logged by the clock is lost once it falls silent."""
+    linear, max_gap = interpolation == "linear", asset.max_gap
+    operands = tuple(
+        signal(own, linear, grid, max_gap, is_output=True)
+        if own in cursor["steady"]
+        else replace(signal(own, False, grid, max_gap), corners=holes.BEGINNING if linear else None)
+        for own in asset.read_for(tag)
+    )
+    whole = signal(tag, linear, grid, max_gap, is_output=tag == asset.output)
+    return replace(whole, formula=asset.formula(tag), operands=operands)
+
+
 def _decided_until(
-    events: dict[str, Events], signals: Signals, grid: Grid, steady: list[str], ends: list[int]
+    events: dict[str, Events],
+    output: str,
+    rules: list[Signal],
+    grid: Grid,
+    steady: list[str],
+    ends: list[int],
 ) -> list[int]:
     """For each end, the time up to which no event after that end can change a sample."""
 
@@ -237,15 +285,12 @@ def _decided_until(
         count = time.searchsorted(ends, side="right")
         return np.where(count, time[count - 1], holes.BEGINNING) if len(time) else count + holes.BEGINNING
 
-    newest = latest(events[signals.output.tag].time)
-    rules = {rule.tag: rule for rule in (*signals.causes, signals.setpoint) if rule}
-    last = newest
-    for tag, found in events.items():
-        silence = rules[tag].silence if tag in rules else None
-        corners = rules[tag].corners if tag in rules else None
+    last = newest = latest(events[output].time)
+    for rule in (*rules, *map(Signal, events.keys() - {rule.tag for rule in rules})):
+        tag, silence, corners = rule.tag, rule.silence, rule.corners
         wait = silence if silence is not None else grid.patience * (tag in steady or corners is not None)
-        if wait and tag != signals.output.tag:
-            own = latest(found.time)
+        if wait and tag != output:
+            own = latest(events[tag].time)
             held = corners is not None and silence is None and own < corners
             last = np.where((newest - own <= wait) & ~np.asarray(held), np.minimum(last, own), last)
     until: list[int] = (last - grid.slack).tolist()

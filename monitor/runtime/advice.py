@@ -97,7 +97,7 @@ def _controlled(asset: Asset) -> bool:
 
 def _surveyed(store: Store, settings: Settings, name: str, assets: dict[str, Asset]) -> list[Loop]:
     """The assets with what a file's spare tags would add. A server has too many to read them unasked."""
-    given = [as_loop(key, asset) for key, asset in assets.items() if not asset.batch]
+    given = [as_loop(key, asset) for key, asset in assets.items() if not (asset.batch or asset.has_computed)]
     if not given or settings.sources[name].type != "file":
         return []
     used = {tag.casefold() for asset in settings.assets.values() for tag in asset.tags}

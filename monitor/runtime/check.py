@@ -144,8 +144,9 @@ def _asset(settings: Settings, source: Source, subject: str, asset: Asset) -> li
             findings.append(Finding(subject, "problem", str(error)))
     empty = [tag for tag, end in ends.items() if end is None]
     findings += [Finding(subject, "problem", f"The tag '{t}' has no values. Is it archived?") for t in empty]
-    if findings or (end := ends[asset.output]) is None:
+    if findings:
         return findings
+    end = max(ends[tag] or 0 for tag in asset.read_for(asset.output))
     try:
         doubt = doubt_about(source, asset, end)
     except SourceError as error:

@@ -18,6 +18,7 @@ _MOST_WORDS = 8
 def doubt_about(source: Source, asset: Asset, end: int) -> str | None:
     """A doubt and its remedy, in words that follow "but". `end` is the time of the output's last value."""
     rules = {"running": asset.running, "batch.running": asset.batch.running if asset.batch else None}
+    rules = {key: rule for key, rule in rules.items() if rule and not asset.formula(rule.tag)}
     named = {rule.tag: rule for rule in rules.values() if rule}
     for tag, events in source.read(asset.tags, end - int(HOUR) * SECOND, end).items():
         if tag in named:

@@ -23,7 +23,8 @@ def refuse_stray_date(settings: Settings, assets: Iterable[Asset], now: datetime
     def stray(asset: Asset) -> datetime | None:
         start = asset.first_time(settings.zone)
         with closing(open_source(settings.sources[asset.source], settings.zone)) as source:
-            first, coming = (source.first_time([asset.output], after) for after in (start, to_ns(now)))
+            tags = asset.read_for(asset.output)
+            first, coming = (source.first_time(tags, after) for after in (start, to_ns(now)))
         return from_ns(coming) if coming is not None and coming != first else None
 
     for asset in assets:

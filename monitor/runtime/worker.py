@@ -90,8 +90,9 @@ def log_in(job: Job) -> str | None:
 
 def data_end(job: Job) -> int | None:
     """The time of the asset's latest output. A failure is left for the asset's own job to report."""
+    tags = job.asset.read_for(job.asset.output)
     try:
-        return _guarded(_sources_of(job), job, lambda source: source.last_time([job.asset.output]))
+        return _guarded(_sources_of(job), job, lambda source: source.last_time(tags))
     except Exception:
         return None
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Samples:
     batch: Words | None = None  # the batch's name, None between batches
     manual: Floats | None = None  # 1 while the controller is in manual, else 0; NaN or None: not known
     coarse_from: int | None = None  # from then on, the input is compressed too hard to show how fast it moved
+    operands: Mapping[tuple[str, str], Floats] = field(default_factory=dict)  # by computed tag and operand
 
     def __len__(self) -> int:
         return len(self.output)
@@ -44,6 +46,7 @@ class Samples:
             None if self.batch is None else self.batch[rows],
             None if self.manual is None else self.manual[rows],
             self.coarse_from,
+            {key: row[rows] for key, row in self.operands.items()},
         )
 
     @property

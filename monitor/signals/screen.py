@@ -8,7 +8,7 @@ the samples are cut into blocks, the result is the same.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,6 +36,13 @@ class Screen:
     day: int = 0  # its end, in nanoseconds since 1970 UTC
     usual_error: Usual = field(default_factory=Usual)
 
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        """Those of the last midnight, once for each tag. An operand's stands for that of what it feeds."""
+        found = [tag.fault for tag in self.tags if tag.fault]
+        explained = {fault.feeds for fault in found}
+        return tuple({fault.tag: fault for fault in found if fault.tag not in explained}.values())
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -46,10 +53,15 @@ class Verdict:
     missed: tuple[Role, ...]  # of those whose values had still been passed on during that day
 
 
-def new_screen(tags: Sequence[tuple[str, Role]]) -> Screen:
-    """The screen of an asset with these tags. The input and the output come first, if there are both."""
-    blank = np.full((len(tags) - _ERROR, _HOURS), np.nan)
-    return Screen([Tag(name, role) for name, role in tags], blank, blank.copy(), blank[:, 0].copy())
+def new_screen(tags: Sequence[tuple[str, Role]], operands: Mapping[str, Sequence[str]] = {}) -> Screen:
+    """The screen of an asset with these tags. The input and the output come first, if there are both.
+
+    The `operands` of each computed tag are watched too, in its role.
+    """
+    records = [Tag(name, role) for name, role in tags]
+    records += [Tag(own, role, name) for name, role in tags for own in operands.get(name, ())]
+    blank = np.full((len(records) - _ERROR, _HOURS), np.nan)
+    return Screen(records, blank, blank.copy(), blank[:, 0].copy())
 
 
 def screened(before: Screen, samples: Samples) -> tuple[Screen, Samples, list[Verdict]]:
@@ -58,7 +70,8 @@ def screened(before: Screen, samples: Samples) -> tuple[Screen, Samples, list[Ve
         return before, samples, []
     tags = [replace(tag) for tag in before.tags]
     screen = replace(before, tags=tags, lows=before.lows.copy(), highs=before.highs.copy())
-    rows, time, seen = _rows(tags, samples), samples.time, ~np.isnan(samples.output)
+    rows, time = _rows(tags, samples), samples.time
+    seen = np.asarray(~np.isnan(rows[[n for n, tag in enumerate(tags) if tag.role == "output"]]).all(axis=0))
     withheld = np.zeros((len(tags), len(samples)), bool)
     verdicts: list[Verdict | None] = []
     start = 0
@@ -85,7 +98,10 @@ def _rows(tags: Sequence[Tag], samples: Samples) -> Floats:
     rows, others = np.full((len(tags) - _ERROR, len(samples)), np.nan), iter(samples.inputs[1:])
     named = {"input": samples.inputs[0], "output": samples.output, "setpoint": samples.setpoint}
     for row, tag in zip(rows, tags, strict=False):
-        row[:] = next(others) if tag.role == "disturbance" else named[tag.role]
+        if tag.feeds:
+            row[:] = samples.operands.get((tag.feeds, tag.name), np.nan)
+        else:
+            row[:] = next(others) if tag.role == "disturbance" else named[tag.role]
     if samples.setpoint is not None:
         with np.errstate(invalid="ignore", over="ignore"):
             rows[_ERROR] = samples.output - samples.setpoint
@@ -164,7 +180,7 @@ def _closed(screen: Screen) -> Verdict | None:
     screen.usual_error = day.usual_error
     found = [(tag.fault, old) for tag, old in zip(screen.tags, was, strict=True) if tag.fault]
     missed = tuple(fault.role for fault, old in found if not old and fault.kind in ("frozen", "zero"))
-    return Verdict(screen.day, tuple(fault for fault, _ in found), missed)
+    return Verdict(screen.day, screen.faults, missed)
 
 
 def _without(samples: Samples, tags: Sequence[Tag], withheld: Flags) -> Samples:
@@ -173,8 +189,8 @@ def _without(samples: Samples, tags: Sequence[Tag], withheld: Flags) -> Samples:
     inputs, output = samples.inputs.copy(), samples.output.copy()
     setpoint = None if samples.setpoint is None else samples.setpoint.copy()
     named, others = {"input": inputs[0], "output": output, "setpoint": setpoint}, iter(inputs[1:])
-    for tag, out in zip(tags, withheld, strict=True):
+    for tag in (tag for tag in tags if not tag.feeds):
         values = next(others) if tag.role == "disturbance" else named[tag.role]
         assert values is not None
-        values[out] = np.nan
+        values[withheld[[tag.name in (each.name, each.feeds) for each in tags]].any(axis=0)] = np.nan
     return replace(samples, output=output, inputs=inputs, setpoint=setpoint)

@@ -57,6 +57,7 @@ class Fault:
     high: float
     conversion: str  # the change of units that would explain it, if any
     days: int  # midnights at which it was found
+    feeds: str = ""  # the computed tag that it is an operand of, and whose role it has
 
     @property
     def broken(self) -> bool:
@@ -70,8 +71,8 @@ class Fault:
 
     @property
     def scale(self) -> float:
-        """The factor of its change of units; 1 if none is known."""
-        return _CONVERSIONS[self.conversion][0] if self.conversion else 1.0
+        """The factor of its change of units; 1 if none is known, as for a tag that is computed from it."""
+        return _CONVERSIONS[self.conversion][0] if self.conversion and not self.feeds else 1.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class Tag:
 
     name: str
     role: Role
+    feeds: str = ""  # as in Fault
     low: float = math.inf  # all that it has read while the plant worked
     high: float = -math.inf
     days: int = 0  # that were learnt from

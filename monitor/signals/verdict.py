@@ -156,7 +156,7 @@ class Day:
         if since is None or not (found or stays):
             return None
         reads = tag.code if kind == "missing" else tag.last
-        return Fault(tag.name, tag.role, kind, since, reads, tag.low, tag.high, "", days)
+        return Fault(tag.name, tag.role, kind, since, reads, tag.low, tag.high, "", days, tag.feeds)
 
     def _since_leap(self, tag: Tag, hours: Hours) -> tuple[Flags, Flags]:
         """The whole hours since the tag leapt, and those of them in which the plant worked."""
@@ -185,7 +185,7 @@ class Day:
             return None
         tag.outside_for += 1
         facts = tag.leapt, tag.last, tag.low, tag.high, tag.conversion, tag.outside_for
-        return Fault(tag.name, tag.role, "outside", *facts)
+        return Fault(tag.name, tag.role, "outside", *facts, tag.feeds)
 
     def _answered(self, tag: Tag, hours: Flags) -> bool:
         """Whether the plant has followed the tag out of its range."""
@@ -195,7 +195,8 @@ class Day:
             _mostly(other.outside(own.level[hours], _ANSWER * (other.high - other.low)))
             for other, own in zip(self.tags, self.signals, strict=True)
             if other.role in ("input", "output")
-            and other is not tag
+            and (other.feeds or other.name) != (tag.feeds or tag.name)
+            and other.name != tag.name
             and other.days
             and (other.conversion or None) != tag.conversion
         )

@@ -72,7 +72,7 @@ def resumed(asset: Asset, state: AssetState, start: int | None, read: Reader) ->
         kept, earlier, again = _warmed(asset, stale, kept, read(earlier, watermark), earlier)
         if resampled or not cursor["grid"]:
             cursor = earlier if earlier["grid"] else new_cursor(watermark)
-            screened, faults = again, tuple(tag.fault for tag in (again.tags if again else ()) if tag.fault)
+            screened, faults = again, again.faults if again else ()
     running = {tracker.name: kept.get(tracker.name) or state.trackers[tracker.name] for tracker in trackers}
     return replace(
         state,

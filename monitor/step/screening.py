@@ -40,13 +40,14 @@ def screen(asset: Asset, before: Screen | None, blocks: Sequence[Samples]) -> Sc
     """Pass the blocks through the asset's screen, or through a new one."""
     passed, verdicts = [], list[Verdict]()
     for block in blocks:
-        before, block, more = screened(before or new_screen(_tags(asset)), block)
+        before, block, more = screened(before or _new_screen(asset), block)
         passed.append(block)
         verdicts += more
     return Screened(before, tuple(passed), tuple(verdicts))
 
 
-def _tags(asset: Asset) -> list[tuple[str, Role]]:
+def _new_screen(asset: Asset) -> Screen:
     roles: list[tuple[str | None, Role]] = [(asset.input, "input"), (asset.output, "output")]
     roles += [(asset.setpoint, "setpoint"), *((tag, "disturbance") for tag in asset.disturbances)]
-    return [(tag, role) for tag, role in roles if tag]
+    tags = [(tag, role) for tag, role in roles if tag]
+    return new_screen(tags, {tag: asset.read_for(tag) for tag, _ in tags if asset.formula(tag)})
