@@ -9,7 +9,8 @@ d the share of the margin that is left,
 much units differ otherwise. All come from the known courses, drawn towards defaults while those are few.
 The unit's own points then give the posterior of T, as in Gebraeel's Bayesian updating. The rival is the
 unit's own trend, and the two are weighed by how well each explains the points. So a unit that wears unlike
-the rest overrules them.
+the rest overrules them. Nor does the population get more weight than its share of the two precisions, so
+peers whose lives differ widely do not displace a sharp trend.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ from monitor.forecast.track import Bound
 
 _ALIKE = 0.9  # the chance, before its points are seen, that a unit wears like the rest
 _MOST_TRUST = 0.92  # and after: what has been like the rest so far may yet part from them
+_QUARTILES = (0.25, 0.75)
 _OWN_WEIGHT, _FADING = 3.0, 0.8  # an asset's last cycle counts as three peers, and each before it for less
 _LIFE_SPREAD = 0.25  # σ, until courses show it
 _LIFE_TAILS, _PATH_TAILS = 4.0, 10.0  # degrees of freedom: odd units are commoner than a normal law allows
@@ -110,12 +112,14 @@ def learn(paths: Paths, fit: Evidence, known: Population, bound: Bound, start: f
     finer = np.linspace(log_left[0], log_left[-1], 200)
     mass = np.exp(np.interp(finer, log_left, density) - density.max())
     support = density.max() + math.log(mass.sum() * (finer[1] - finer[0])) - fit.log_evidence
-    trust = _MOST_TRUST / (1 + (1 - _ALIKE) / _ALIKE * math.exp(min(-support, 50.0)))
+    alike = 1 / (1 + (1 - _ALIKE) / _ALIKE * math.exp(min(-support, 50.0)))
+    shares = (mass.cumsum() - mass / 2) / mass.sum()
+    width = float(np.ptp(np.interp(_QUARTILES, shares, finer)))
+    trust = alike * min(_MOST_TRUST, _precision_share(paths, bound, fit.present, width))
 
     chosen = (np.diff(np.floor(np.arange(DRAWS + 1) * trust)) > 0) & (room > 0)
     if not (count := int(chosen.sum())):
         return paths
-    shares = (mass.cumsum() - mass / 2) / mass.sum()
     lives = age + np.exp(np.interp((np.arange(count) + 0.5) / count, shares, finer))
     ages = np.maximum(paths.time - start, age)
     lives = np.maximum(lives, ages[0] * (1 + _SHORTEST))
@@ -134,6 +138,18 @@ def learn(paths: Paths, fit: Evidence, known: Population, bound: Bound, start: f
         drifting=True,
         learnt_from=known.source,
     )
+
+
+def _precision_share(paths: Paths, bound: Bound, present: float, width: float) -> float:
+    """The population's part of the two forecasts' precisions (Bates and Granger's weight).
+
+    `width` is its interquartile range in the log of the life that is left.
+    """
+    early, late = np.quantile(paths.crossings(bound.threshold, bound.direction), _QUARTILES, method="lower")
+    if not (paths.drifting and present < early < late < math.inf):
+        return 1.0
+    own = math.log((late - present) / (early - present))
+    return own**2 / (own**2 + width**2)
 
 
 def _log_density(fit: Evidence, known: Population, bound: Bound, start: float, lives: Floats) -> Floats:
