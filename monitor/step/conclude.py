@@ -17,7 +17,7 @@ from monitor.base.quantities import QUANTITIES
 from monitor.base.units import HOUR, SECOND, from_ns, to_ns
 from monitor.config.asset import Asset
 from monitor.forecast.records import merged
-from monitor.step import causes, coverage, judgement, news, visibility
+from monitor.step import causes, coverage, judgement, news, sisters, visibility
 from monitor.step.judgement import Reports
 from monitor.step.outcome import Condition, Occasion, Outcome, Saved, Summary, following
 from monitor.step.state import AssetState, Stated
@@ -82,7 +82,8 @@ def conclude(
         condition = "commissioning", "It was repaired, and it is too soon to tell whether that has helped."
     summary = _summary(asset, step.state, reports, condition, seen, now)
     summary = causes.explained(step.state, summary, still_open)
-    return replace(step, summary=replace(summary, traces=found.traces, integrating=watch.integrating))
+    traces = sisters.drawn(found.traces, saved, now)
+    return replace(step, summary=replace(summary, traces=traces, integrating=watch.integrating))
 
 
 def _summary(
