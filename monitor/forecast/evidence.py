@@ -30,6 +30,7 @@ _LEAST_WEAR, _MOST_WEAR = 5.0, 100.0  # in typical errors: the bounds on the wea
 # however noisy the sensor. Of a quantity with no scale of its own, nothing of the kind is known.
 _WANDER_IF_PROPORTIONAL, _WANDER_OTHERWISE = 0.05, 0.2
 _PERSISTS, _SMOOTH = 0.08, 0.9  # for what share of the history a pace lasts, and in what share of the wander
+_SPELL = 0.25  # of the horizon, so about a week: how long the quantity stays to one side of its course
 _WORTH_A_REGRESSOR = 13.0  # in χ²; chance gives as much less than once in 500 times
 
 
@@ -42,6 +43,7 @@ class Setting:
     scale: float  # a typical amount of wear, in the quantity's units
     proportional: bool = False  # as in Quantity
     restarted: float | None = None  # the clock at a repair, whose traces linger in the first points
+    spells: float = 0.0  # the standard deviation by which the level strays while the equipment is sound
 
 
 class Evidence:
@@ -66,6 +68,10 @@ class Evidence:
         # A few points can look calm by chance, or rough: stated errors are raised only on good grounds.
         scatter = pt.MAD_TO_SD * pt.middle(np.abs(pt.contrasts(time, errors) @ values))
         self.unit = max(stated, scatter / (1 + 2 / (len(values) - 2) ** 0.5))
+        # Spells such as the sound machine had come back by themselves. They are no trend, and no random walk.
+        apart = np.abs(at[:, None] - at) / (_SPELL * setting.horizon)
+        errors += (setting.spells / self.unit) ** 2 * np.exp(-apart)
+        self.bias = math.hypot(self.bias, setting.spells)  # the limit is met in a spell too
         self.worn = max(float(values.max() - values.min()) / self.unit, 1.0)
         self.progress = self.worn * self.unit / setting.scale  # as a share of a typical amount of wear
         widest = max(_WIDE_WANDER, _MOST_WANDER * self.worn) / VISIBLE_WANDER

@@ -7,6 +7,7 @@ remembered saves time, and never changes an answer.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -35,6 +36,11 @@ def seasoned(series: Floats) -> bool:
     """Whether there are enough rows, with enough news in them, to speak of a trend."""
     enough = len(series) >= FEWEST_POINTS
     return enough and bool(series[-1, pt.CLOCK_LAST] - series[0, pt.CLOCK_FIRST] >= _FEWEST_MEMORIES)
+
+
+def rounded(deviation: float, margin: float) -> float:
+    """To the nearest power of √2 times the margin, so that it stays the same for many nights."""
+    return float(margin * 2 ** (round(2 * math.log2(deviation / margin)) / 2)) if deviation > 0 else 0.0
 
 
 def fit_trend(series: Floats, setting: Setting, ahead: float) -> Fit | None:

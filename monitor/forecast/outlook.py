@@ -14,7 +14,7 @@ from monitor.base.units import DAY
 from monitor.forecast import points as pt
 from monitor.forecast.courses import Course, courses, cycles
 from monitor.forecast.evidence import Setting
-from monitor.forecast.fits import fit_trend, seasoned, settled
+from monitor.forecast.fits import fit_trend, rounded, seasoned, settled
 from monitor.forecast.gauge import Gauge, towards
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.paths import DRAWS, QUANTILES, Paths
@@ -22,7 +22,7 @@ from monitor.forecast.peers import Population, learn, population
 from monitor.forecast.records import Limit, Outlook, Trace
 from monitor.forecast.standing import beyond, last_inside
 from monitor.forecast.track import Bound, clock_at, cycle, moment
-from monitor.forecast.usual import FORTNIGHT, SHORTEST, WEEK
+from monitor.forecast.usual import FORTNIGHT, MONTH, SHORTEST, WEEK
 
 _TRUSTED = 3.0  # memories after a repair before the estimates can show a fault
 _REACH = 5.0  # a date is given at most this many histories ahead
@@ -139,6 +139,9 @@ class Forecast:
             return None
         if moved > _NEGLIGIBLE * bound.margin and moved > _STEADY * found.deviation(WEEK):
             return None
+        # In noisy data, slow wear shows first in the level of a month.
+        if abs(found.recent(MONTH) - found.level) > max(_NEGLIGIBLE * bound.margin, found.deviation(MONTH)):
+            return None
         return found.level, found.deviation(1)
 
     def _futures(self, series: Floats, question: _Question) -> _Futures | None:
@@ -157,10 +160,11 @@ class Forecast:
             own = paths = thesis.fit_thesis(series, self._options, last + ahead)
         else:
             model, scale = self._options.model, track.scale(bound)
-            setting = Setting(model, self._horizon, scale, track.proportional, self._restarted)
+            spells = rounded(usual.wander, bound.margin) if (usual := self._gauge.seasoned) else 0.0
+            setting = Setting(model, self._horizon, scale, track.proportional, self._restarted, spells)
             if (fit := fit_trend(series, setting, ahead)) is None:
                 return None
-            own = fit.paths.biased(math.hypot(track.bias, fit.evidence.bias))
+            own = fit.paths.biased(math.hypot(track.bias, fit.evidence.bias)).steepened(bound.full_travel)
             paths = learn(own, fit.evidence, known, bound, self._start) if known else own
         return _Futures(own, paths, paths.crossings(bound.threshold, bound.direction, bound.doubt))
 

@@ -15,6 +15,12 @@ GRID = (np.arange(33) / 32) ** 2  # the times of a forecast, as shares of its re
 QUANTILES = [DRAWS // 20, DRAWS // 2, DRAWS - 1 - DRAWS // 20]  # the 5%, 50% and 95% points of sorted draws
 SCORES = np.array([NormalDist().inv_cdf((draw + 0.5) / DRAWS) for draw in range(DRAWS)])
 _LIMIT_ERRORS, _SHARED_ERRORS = (np.random.default_rng(seed).permutation(SCORES) for seed in range(2))
+# As installed, many valves give less and less for each step beyond about this share of their travel.
+_KNEE = 0.6
+# k of `Paths.steepened`: zero in half of the futures, and exponential with a mean of two in the rest.
+_STEEPENING = np.random.default_rng(2).permutation(
+    2 * np.maximum(-np.log((2 * np.arange(DRAWS) + 1) / DRAWS), 0.0)
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,17 @@ class Paths:
     def biased(self, bias: float) -> Paths:
         """The futures, given the standard deviation of an error that all the estimates share."""
         return replace(self, values=self.values + bias * _SHARED_ERRORS) if bias else self
+
+    def steepened(self, full_travel: float | None) -> Paths:
+        """The futures of a valve's position, which may climb faster as its travel runs out.
+
+        A rise e beyond the knee, or beyond the present if that is further, becomes e + k e² / (full - knee).
+        """
+        if full_travel is None:
+            return self
+        knee = _KNEE * full_travel
+        rise = np.maximum(self.values - np.maximum(self.values[0], knee), 0.0)
+        return replace(self, values=self.values + _STEEPENING * rise**2 / (full_travel - knee))
 
     def at(self, time: float) -> tuple[float, float]:
         """The median at a time, and the standard deviation that the 90% band implies."""

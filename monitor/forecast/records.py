@@ -25,6 +25,7 @@ class Limit:
     value: float
     relative: bool = False
     optional: bool = False  # a default: nobody need be told if the model cannot give the quantity
+    full_travel: float | None = None  # where the quantity is the position of a valve
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Bound:
     direction: float  # +1 if it is crossed going up, else -1
     doubt: float  # the threshold's standard error, where it is relative to an estimated baseline
     margin: float  # its distance from the baseline
+    full_travel: float | None = None  # as in Limit
 
     def left(self, values: Floats) -> Floats:
         """The share of the margin that is left at each value; negative past the limit."""
@@ -62,7 +63,7 @@ class Track:
             threshold, doubt = self.baseline * (1 + limit.value), self.baseline_error * (1 + limit.value)
             direction *= math.copysign(1.0, self.baseline)
         margin = max(abs(threshold - self._level), float(self.series[0, pt.ERROR]))
-        return Bound(threshold, direction, doubt, margin)
+        return Bound(threshold, direction, doubt, margin, limit.full_travel)
 
     def scale(self, bound: Bound) -> float:
         """A typical amount of wear: a share of the level if that means something, else the margin."""

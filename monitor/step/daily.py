@@ -48,9 +48,16 @@ class Report:
     obstacles: dict[str, str] = field(default_factory=dict)  # why `ok` rows lack a quantity; after "because"
     details: dict[str, Any] = field(default_factory=dict)  # plain data, kept in the asset's summary
     output: float | None = None  # of the balance: at the reference conditions, unless that is about zero
+    full_travel: float | None = None  # of the balance: where its input is the position of a valve
 
     def resolved(self, limit: Limit, history: State | None) -> Limit:
-        """A limit on the residual in per cent, as so much of the output that the baseline's plant gives."""
+        """The limit with what the balance knows of it.
+
+        One on the effort gains the valve's travel. One on the residual in per cent becomes so much of the
+        output that the baseline's plant gives.
+        """
+        if limit.quantity == "effort":
+            return replace(limit, full_travel=self.full_travel)
         if not (limit.relative and QUANTITIES[limit.quantity].from_baseline and self.output):
             return limit
         return replace(limit, value=limit.value * abs(self.output + residual_zero(history)), relative=False)
@@ -66,15 +73,16 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
     output = usual if abs(usual) > _OFF_ZERO * spread else None
     if asset.input is None:
         return Report(model, tolerances=_tolerances(plant), output=output)
-    travel = plant.travel
+    travel, is_valve = plant.travel, _has_travel(asset, plant)
     seen = from_ns(travel.last_met * int(DAY) * SECOND)
     return Report(
         model,
-        (Limit("effort", "max", FULL_TRAVEL, optional=True),) * _has_travel(asset, plant),
+        (Limit("effort", "max", FULL_TRAVEL, optional=True),) * is_valve,
         _tolerances(plant),
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
         output=output,
+        full_travel=FULL_TRAVEL if is_valve else None,
     )
 
 
