@@ -186,9 +186,15 @@ class Incident:
         return bool(self.open_members) and all(member.shelved for member in self.open_members)
 
 
-def by_urgency(members: Iterable[Member]) -> tuple[Member, ...]:
-    """The most urgent first."""
-    return tuple(sorted(members, key=lambda member: (member.urgency, member.alert.raised_at, member.asset)))
+def by_urgency(members: Iterable[Member], cause: Cause | None = None) -> tuple[Member, ...]:
+    """The most urgent first. Of those that are as urgent, the nearest to the cause, and then the oldest."""
+    source, sticks = (cause.source, cause.part == "valve") if cause else (None, False)
+
+    def key(member: Member) -> tuple[tuple[float, ...], bool, bool, datetime, str]:
+        direct = sticks and member.alert.quantity == "stiction"
+        return member.urgency, member.asset != source, not direct, member.alert.raised_at, member.asset
+
+    return tuple(sorted(members, key=key))
 
 
 def rank(incidents: Iterable[Incident]) -> list[Incident]:

@@ -16,6 +16,7 @@ Row = dict[str, Any]
 def gather(store: Store, names: Sequence[str]) -> dict[str, list[Row]]:
     """`loops`: each one's valve and health, the worst first. `causes`: one for each open fault."""
     from monitor.alerts.loop import Loop, score, trouble_words
+    from monitor.report.incidents import actions, why
     from monitor.store import incidents, queries
 
     loops, wanted = [], set(names)
@@ -33,14 +34,14 @@ def gather(store: Store, names: Sequence[str]) -> dict[str, list[Row]]:
         {
             "asset": member.asset,
             "quantity": member.alert.quantity,
-            "parts": [cause.part] if cause.part else [],
-            "verdict": cause.reason,
-            "cause": " ".join((cause.reason, *cause.evidence)),
-            "check": " ".join(cause.actions),
+            "parts": [incident.cause.part] if incident.cause.part else [],
+            "verdict": why(incident),
+            "cause": " ".join((why(incident), *incident.cause.evidence)),
+            "check": " ".join(actions(incident)),
         }
         for incident in incidents.ranked(store)
         for member in incident.open_members
-        if member.asset in wanted and member.alert.kind != "data" and (cause := incident.cause).reason
+        if member.asset in wanted and member.alert.kind != "data"
     ]
     return {"loops": sorted(loops, key=lambda row: -row["score"]), "causes": causes}
 

@@ -56,8 +56,8 @@ def show_list(ranked: Sequence[Incident], zone: tzinfo, most: int | None = None)
         say(f"\nAnd {len(ranked) - most:,} more, which --all lists.")
 
 
-def show_one(incident: Incident, zone: tzinfo) -> None:
-    """The cause and the action, and then the evidence and each alert."""
+def show_one(incident: Incident, zone: tzinfo, *, brief: bool = False) -> None:
+    """The cause and the action, and then the evidence and, unless `brief`, each alert."""
     from monitor.report import incidents as told
     from monitor.report import words
 
@@ -66,7 +66,7 @@ def show_one(incident: Incident, zone: tzinfo) -> None:
     lines = {
         "Cause": told.why(incident),
         "What to do": first,
-        "When": words.sentence(told.deadline(incident, zone)) * bool(incident.open_members),
+        "When": told.when(incident, zone) * bool(incident.open_members),
         "Then": " ".join(further),
         "Evidence": " ".join(incident.cause.evidence),
         "In hand": told.handling(incident, zone),
@@ -74,6 +74,8 @@ def show_one(incident: Incident, zone: tzinfo) -> None:
     for label, text in lines.items():
         if text:
             say(f"  {label}: {text}")
+    if brief:
+        return
     for member in incident.members[:_MOST_ALERTS]:
         alert = member.alert
         noted = words.handling(alert, member.as_of, zone) if member.is_open else "Closed"

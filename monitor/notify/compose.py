@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MOST_PICTURES = 6
-MOST_STORIES = 12  # the rest get a line each
+MOST_STORIES = 12  # the rest have only their line in the opening list
 MOST_LINES = 10  # of an incident's other alerts, and of the incidents that have no news
 MOST_LOOPS = 5
 
@@ -53,6 +53,14 @@ class _Item:
     url: str | None
     picture: str | None = None  # its Content-ID
 
+    @property
+    def summary(self) -> str:
+        """What to do and when, for the list that heads a mail with several."""
+        lead = dict(self.lead)
+        return (
+            f"{lead['When']}: {lead['What to do']}" if "When" in lead else words.sentence(self.story.subject)
+        )
+
 
 def compose(
     news: News,
@@ -61,6 +69,9 @@ def compose(
     loops: Sequence[tuple[str, int, str]] = (),
 ) -> EmailMessage:
     """The subject and bodies of one mail. The site's open incidents and worst loops follow the news."""
+    scanned = max(notice.at for _, notice in news)
+    # A mail that had to wait tells of its own night. What has happened since is in the next.
+    ranked = [incident for incident in ranked if incident.lead.as_of <= scanned]
     items: list[_Item] = []
     pictures: dict[str, bytes] = {}
     for incident, own in _by_incident(news, settings, ranked):
@@ -73,10 +84,9 @@ def compose(
     base_url = settings.report.base_url if settings.report else None
     values = {
         "items": items[:MOST_STORIES],
-        "rest": items[MOST_STORIES:],
-        "count": len(items),
+        "contents": items if len(items) > 1 else [],
         "lists": _lists(news, settings, ranked, loops),
-        "scanned": format_time(max(notice.at for _, notice in news), settings.zone),
+        "scanned": format_time(scanned, settings.zone),
         "zone": settings.timezone,
         "report": settings.web.url or (page_url(base_url) if base_url else None),
     }
@@ -101,8 +111,10 @@ def _by_incident(news: News, settings: Settings, ranked: Sequence[Incident]) -> 
     live, found = {incident.number: incident for incident in ranked}, []
     for own in grouped.values():
         newest = {(name, n.alert.key): (name, n) for name, n in sorted(own, key=lambda item: item[1].at)}
-        members = by_urgency(_member(place, *item, settings) for place, item in enumerate(newest.values()))
         notices = list(newest.values())
+        members = by_urgency(
+            (_member(place, *item, settings) for place, item in enumerate(notices)), own[-1][1].diagnosis
+        )
         notices = [notices[member.id] for member in members]
         notice = notices[0][1]
         told = Incident(notice.incident or 0, notice.at, notice.diagnosis or Cause(), members)
@@ -131,8 +143,8 @@ def _item(incident: Incident, own: News, settings: Settings) -> _Item:
     lead, why, further = [("What to do", story.advice)], "", list[str]()
     if incident.open_members and notice.event != "note":
         first, *further = incidents.actions(incident)
-        when = incidents.deadline(incident, settings.zone)
-        lead = [("What to do", first), ("Where", _where(incident, settings)), ("When", words.sentence(when))]
+        when = incidents.when(incident, settings.zone)
+        lead = [("What to do", first), ("Where", _where(incident, settings)), ("When", when)]
         why = " ".join((cause.reason, *cause.evidence)) if cause.reason not in notice.alert.message else ""
         if notice.event == "resolved":
             story = replace(story, tag="Partly resolved", look=incidents.look(incident))
@@ -150,7 +162,7 @@ def _item(incident: Incident, own: News, settings: Settings) -> _Item:
         _one_line(title),
         place.description if place and (cause.source or len(incident.assets) == 1) else "",
         story,
-        "" if title == name else _one_line(name),
+        "" if incidents.names(incident, name) else _one_line(name),
         tuple(lead),
         why,
         tuple(further),

@@ -35,13 +35,17 @@ def tell(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
         return _note(name, notice, zone)
     if notice.event == "resolved":
         return _resolved(notice, zone)
-    commands = [("To say it is in hand", f"monitor ack {name}")]
+    ack, shelve = f"monitor ack {name}", f"monitor shelve {name} --until DATE"
+    if notice.incident:
+        ack, shelve = (f"monitor incident {notice.incident} {flag}" for flag in ("--ack", "--shelve DATE"))
+    commands = [("To say it is in hand", ack)]
     if alert.kind == "data":
         story = _blind(notice, zone)
         commands = [("To try the data source", "monitor check")] * (not alert.quantity or bool(alert.shared))
-        commands.append(("To silence this", f"monitor shelve {name} --until DATE"))
+        commands.append(("To silence this", shelve))
     elif alert.kind == "changed":
         story = _changed(notice, zone)
+        commands.append(("If the change was meant", f"monitor accept {name}"))
     elif alert.quantity in phrases.FINDINGS:
         subject = f"{words.topic(alert)} as of {format_date(notice.at, zone)}"
         story = Story(subject, phrases.FINDINGS[alert.quantity], (alert.message,))
@@ -50,7 +54,8 @@ def tell(asset: str, notice: Notice, horizon: float, zone: tzinfo) -> Story:
     if outlook and wording.is_better(outlook) and alert.kind != "data":
         commands.append(("To take it as it is now for sound", f"monitor baseline {name} --reset"))
     elif alert.kind != "data":
-        commands.append(("After the repair", f"monitor maintenance {name}"))
+        source = (notice.diagnosis and notice.diagnosis.source) or asset
+        commands.append(("After the repair", f"monitor maintenance {words.quoted(source)}"))
     look = words.alert_look(alert)
     return replace(
         story,

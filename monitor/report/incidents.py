@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident, Member
+from monitor.base.quantities import QUANTITIES, format_quantity
 from monitor.base.units import format_date, format_names
 from monitor.report import words
 
@@ -14,13 +15,18 @@ _MOST_NAMED = 3
 
 def title(incident: Incident) -> str:
     """Where to go: the machine, the source, or the assets that are affected."""
-    machines = {member.equipment for member in incident.open_members or incident.members}
     source, others = incident.cause.source, len(incident.assets) - 1
-    if len(machines) == 1 and (machine := machines.pop()) and others:
+    if machine := _machine(incident):
         return machine
     if source:
         return source + f" and {others:,} more" * bool(others)
     return format_names(incident.assets, _MOST_NAMED)
+
+
+def _machine(incident: Incident) -> str | None:
+    """The equipment of which all its assets are parts, if there are several."""
+    machines = {member.equipment for member in incident.open_members or incident.members}
+    return machines.pop() if len(machines) == 1 and len(incident.assets) > 1 else None
 
 
 def look(incident: Incident) -> words.Look:
@@ -31,7 +37,14 @@ def look(incident: Incident) -> words.Look:
 def at_risk(incident: Incident) -> str:
     """The quantity that is at risk and how it stands, in a few words."""
     lead = incident.lead
-    return standing(lead) + (f" at {lead.asset}" if len(incident.assets) > 1 and lead.alert.quantity else "")
+    return standing(lead) + f" at {lead.asset}" * bool(
+        lead.alert.quantity and not names(incident, lead.asset)
+    )
+
+
+def names(incident: Incident, asset: str) -> bool:
+    """Whether its title points at that asset."""
+    return incident.assets == (asset,) or (asset == incident.cause.source and not _machine(incident))
 
 
 def standing(member: Member) -> str:
@@ -47,6 +60,9 @@ def standing(member: Member) -> str:
         return "valve fully open" if alert.kind == "exceeded" else "valve running out of travel"
     if alert.kind == "changed":
         return f"{words.topic(alert)} {'up' if alert.side == 'max' else 'down'}"
+    entry = QUANTITIES.get(alert.quantity)
+    if outlook and outlook.value is not None and entry and (entry.from_zero or entry.from_baseline):
+        return f"{words.topic(alert)} {format_quantity(alert.quantity, outlook.value)}"
     change = words.change(alert.quantity, outlook.value, outlook.baseline) if outlook else "-"
     return words.topic(alert) + f" {change}" * (change != "-")
 
@@ -65,6 +81,13 @@ def deadline(incident: Incident, zone: tzinfo) -> str:
     expected = all(member.expected for member in incident.open_members if member.due)
     ahead = words.days_ahead(due, today, zone) + ", going by past wear" * expected
     return f"by {format_date(due, zone)} ({ahead})"
+
+
+def when(incident: Incident, zone: tzinfo) -> str:
+    """The deadline as the answer to "When?"."""
+    if (date := deadline(incident, zone)) != "no date":
+        return words.sentence(date)
+    return "Soon" if incident.kind == "data" else "On the next round"
 
 
 def why(incident: Incident) -> str:

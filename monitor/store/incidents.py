@@ -60,18 +60,22 @@ def read(connection: Connection, which: ColumnElement[bool]) -> list[Incident]:
         own[member.incident].append(member)
     query = select(tables.incidents, _assets.name).where(which).order_by(_incidents.id)
     query = query.outerjoin(tables.assets, _assets.id == _incidents.source_id)
+    rows = connection.execute(query).all()
+    causes = {
+        r.id: Cause(r.name, r.part, r.reason or "", _lines(r.evidence), _lines(r.actions)) for r in rows
+    }
     return [
         Incident(
             row.id,
             row.opened_at,
-            Cause(row.name, row.part, row.reason or "", _lines(row.evidence), _lines(row.actions)),
-            by_urgency(own[row.id]),
+            causes[row.id],
+            by_urgency(own[row.id], causes[row.id]),
             row.owner,
             row.work_order,
             row.merged_into,
             row.merged_at,
         )
-        for row in connection.execute(query)
+        for row in rows
         if own[row.id] or row.merged_into
     ]
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.alerts.alert import Alert
+from monitor.alerts.alert import Alert, Cause
 from monitor.alerts.grouping import Place
-from monitor.alerts.incidents import rank
+from monitor.alerts.incidents import Member, by_urgency, rank
 from monitor.alerts.site import Link, Site
 from tests.alerts.post import Post
 from tests.store.records import day, outlook
@@ -139,6 +139,12 @@ def test_incidents_rank_by_urgency_and_criticality():
     assert [incident.lead.asset for incident in rank(post.incidents)] == [
         *("vital", "past", "this week", "sooner", "later", "drifting", "spare", "unseen", "shelved")
     ]
+
+
+def test_of_alerts_that_are_as_urgent_the_one_nearest_to_the_cause_leads():
+    alerts = [("A", fault(0, "travel")), ("B", fault(1, "gain")), ("B", fault(2, "stiction"))]
+    members = [Member(place, name, alert, day(3)) for place, (name, alert) in enumerate(alerts)]
+    assert [member.id for member in by_urgency(members, Cause("B", "valve"))] == [2, 1, 0]
 
 
 def test_a_change_for_the_better_neither_leads_an_incident_nor_sets_its_date():

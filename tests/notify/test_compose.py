@@ -233,7 +233,7 @@ def test_a_mail_leads_with_what_to_do_where_and_by_when(tmp_path):
     cause = Cause("TIC", "valve", "Its valve sticks.", ("It loses 4%.",), ("Stroke it.", "Check the air."))
     news = [(name, replace(warning(), incident=7, diagnosis=cause)) for name in ("HX", "TIC")]
     mail = received(news, settings)
-    assert mail["Subject"].startswith("TIC and 1 more: limit expected")
+    assert mail["Subject"].strip().startswith("TIC and 1 more: limit expected")
     assert part(mail, "plain").splitlines()[1:8] == [
         "[Incident 7. Limit ahead: New]",
         "",

@@ -23,6 +23,7 @@ PRINTING_JSON = (
     "shelve shelved --until 2099-01-01",
     "maintenance shelved --at 2025-02-09",
     "maintenance shelved --undo",
+    "maintenance acknowledged --at 2025-01-25",  # it did not help, so the scan has an alert to print
     "scan --until 2025-02-11",
     "replay --until 2025-02-12",
     "rebuild shelved --until 2025-02-12",

@@ -57,7 +57,8 @@ def undisturbed(_undisturbed, nursery, new_site, kind):
         results = site.results()
         assert {row["kind"] for row in results["alert_history"]} == {"predicted", "exceeded", "data"}
         assert all(row["notified_at"] for row in results["alert_history"])
-        assert len(site.mail.mails) == 4
+        assert len(site.mail.mails) == len(NIGHTS)
+        assert len(results["incident_history"]) == 2  # the machine's, and the dead sensor's
         seconds = {night: scan.seconds for night, scan in zip(NIGHTS, scans, strict=True)}
         _undisturbed[kind] = SimpleNamespace(results=results, letters=letters(site.mail), seconds=seconds)
     return _undisturbed[kind]

@@ -60,7 +60,7 @@ def test_only_a_mail_accepted_just_before_the_kill_is_repeated(kind, nursery, ne
     for night in NIGHTS:
         finish(nursery, site, night)
     site.assert_like(undisturbed, repeats=1)
-    assert (len(site.mail.to(ANN)), len(site.mail.to(BOB))) == (2, 3)
+    assert (len(site.mail.to(ANN)), len(site.mail.to(BOB))) == (3, 3)
     statuses = [row["status"] for row in sql(site.url, "select status from scan_history order by scan")]
     assert statuses == ["interrupted", "done", "done"]
 

@@ -23,7 +23,7 @@ def test_awkward_names_stay_text_in_sql_mail_and_csv(kind, nursery, new_site, mo
     for view in ("asset_status", "pole_history", "forecast_history", "alert_history", "delivery_history"):
         assert {row["asset"] for row in sql(site.url, f"select asset from {view}")} == set(AWKWARD_NAMES)
 
-    assert [mail.recipients for mail in site.mail.mails] == [[ANN], [BOB]]
+    assert [mail.recipients for mail in site.mail.mails] == [[ANN, BOB]]
     mail = site.mail.mails[0]
     assert mail.message["Bcc"] is None
     assert all(" ".join(name.split()) in " ".join(mail.text.split()) for name in AWKWARD_NAMES)
