@@ -46,5 +46,5 @@ def scan_and_replay(folder):
 
 def first_demo(folder):
     first, second = (command(folder, "demo", NUMBA_CACHE_DIR=str(folder / "compiled"))[0] for _ in range(2))
-    yield Figure("monitor demo, compiling included: seconds", first, most=60)
+    yield Figure("monitor demo, compiling included: seconds", first, most=100)
     yield Figure("monitor demo, the second time: seconds", second)

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli import ranking
 from monitor.cli.common import JsonOption, print_json, print_table, say, tell
 
 if TYPE_CHECKING:
     from monitor.demo.findings import Finding
 
 _NEXT = (
-    ("status", "the fleet at a glance"),
-    ("history HX-101 --plot fouling.png", "one asset's estimates, and a picture"),
-    ("ack SV-201", "acknowledge an alert"),
-    ("inspect exports/reactor.csv", "how a file is understood"),
-    ("scan", "after you change a limit in monitor.toml"),
+    ("status", "List the incidents, the most urgent first"),
+    ("status FIC-802", "See one asset's condition, its cause and what to do"),
+    ("history HX-101 --plot fouling.png", "Plot an asset's wear"),
+    ("scan", "Scan again, after you change a limit in monitor.toml"),
 )
 
 
@@ -47,21 +47,25 @@ def demo(
     tell("Scanning them as of each night, without looking ahead.")
     tell("The first run also compiles the estimators, for a minute or so before the first night is done.")
     settings = load(config)
-    with progress_bar("Replaying") as progress:
+    with progress_bar("Replaying", in_logs=True) as progress:
         result = replay(settings, progress=progress)
     if not result.ok:
         problems = [f"{name}: {why}" for name, why in result.failures.items()] + result.problems
         raise MonitorError("The demo did not finish.\n" + "\n".join(problems))
-    found = findings(settings, plant, start)
+    found, ranked = findings(settings, plant, start)
     assert settings.report is not None
     report = settings.report.folder / INDEX
     if as_json:
-        print_json({"assets": [asdict(finding) for finding in found], "report": str(report)})
+        listed = [*map(ranking.as_data, ranked)]
+        print_json({"assets": [*map(asdict, found)], "incidents": listed, "report": str(report)})
         return
     say()
-    print_table(["Asset", "The monitor says", "First alert", "Simulated truth"], map(_row, found))
-    _say_what_next(folder)
+    print_table(["Asset", "The monitor says", "Incident", "First alert", "Simulated truth"], map(_row, found))
+    for incident in (incident for incident in ranked if len(incident.assets) > 1):
+        say(f"\nThe alerts of {len(incident.assets)} assets have one cause, and so are one piece of work.")
+        ranking.show_one(incident, settings.zone, brief=True)
     say(f"\nThe report, with the evidence for each line above:\n{report}")
+    _say_what_next(folder)
 
 
 def _day(moment: datetime | None) -> str:
@@ -69,21 +73,23 @@ def _day(moment: datetime | None) -> str:
 
 
 def _row(finding: Finding) -> list[str]:
+    from monitor.base.units import format_count
+
     truth, alert = finding.story, _day(finding.warned) if finding.warned else "none"
-    if finding.fails:
-        truth += f"\nfails {_day(finding.fails)}"
-    if finding.fails and finding.warned:
-        days = (finding.fails.date() - finding.warned.date()).days
-        alert += f"\n{abs(days)} days {'ahead' if days >= 0 else 'after'}"
-    return [finding.asset, _verdict(finding), alert, truth]
+    if moment := finding.fails or finding.begins:
+        truth += f"\n{'fails' if finding.fails else 'from'} {_day(moment)}"
+    if moment and finding.warned:
+        days = (moment.date() - finding.warned.date()).days
+        alert += f"\n{format_count(abs(days), 'day')} {'ahead' if days >= 0 else 'after'}"
+    return [finding.asset, _verdict(finding), str(finding.incident or "-"), alert, truth]
 
 
 def _verdict(finding: Finding) -> str:
     from monitor.alerts.wording import is_full_travel
     from monitor.base.quantities import QUANTITIES
 
-    if (outlook := finding.outlook) is None:
-        return "blind: it cannot see this asset" if finding.condition == "blind" else finding.condition
+    if (outlook := finding.outlook) is None or finding.condition not in ("predicted", "exceeded"):
+        return finding.condition + f": {finding.at_risk}" * bool(finding.at_risk)
     what = QUANTITIES[outlook.quantity].label + f" in phase {outlook.phase}" * bool(outlook.phase)
     if finding.condition == "exceeded":
         return f"{what} is past its limit"
@@ -98,8 +104,13 @@ def _say_what_next(folder: Path) -> None:
     program = "monitor"
     if shutil.which(program) is None:  # as after `make demo`, whose environment is not active
         program = shutil.which(program, path=Path(sys.executable).parent) or f"{sys.executable} -m monitor"
-    say(f'\nTry next, after cd "{folder}":' if " " in str(folder) else f"\nTry next, after cd {folder}:")
-    width = max(len(command) for command, _ in _NEXT)
+        program = f'"{program}"' if " " in program and Path(program).exists() else program
+    # Each command has a line to itself, with no comment: cmd.exe would take one for arguments.
+    say(f"\nFor your own data, start with:\n  {program} init FILE")
+    say(
+        "To explore this plant, go to its folder:\n  cd "
+        + (f'"{folder}"' if " " in str(folder) else str(folder))
+    )
     for command, purpose in _NEXT:
-        say(f"  {program} {command:{width}}  # {purpose}")
-    say(f"For your own data, start with: {program} init FILE")
+        say(f"{purpose}:\n  {program} {command}")
+    say(f"Open it all in a browser, at the address that this prints:\n  {program} serve")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -26,12 +27,15 @@ class Simulated:
     tags: dict[str, Floats]  # NaN is a failed reading
     story: str
     fails_at: float | None = None  # when it crosses its limit, or its sensor dies
+    begins_at: float | None = None  # when a fault begins that no trend could foretell
 
 
 def simulate(seed: int = 0) -> list[Simulated]:
     """Every asset of the plant, over `DAYS` days."""
     makers = (_heat_exchanger, _servo, _reactor, _temperature_loop, _dryer, _preheater, _sticking_valve)
-    return [make(np.random.default_rng([seed, number])) for number, make in enumerate(makers)]
+    single = [make(np.random.default_rng([seed, number])) for number, make in enumerate(makers)]
+    groups = (make(np.random.default_rng([seed, n])) for n, make in enumerate((_column, _pumps), len(makers)))
+    return [*single, *(asset for group in groups for asset in group)]
 
 
 def _wear(day: float, begins: float, limit_on: float) -> float:
@@ -54,6 +58,16 @@ def _lag(inputs: Floats, time_constant: float, start: float = 0.0) -> Floats:
 def _load(rng: np.random.Generator, size: float) -> Floats:
     """An unmeasured load that wanders over some hours, with about this standard deviation."""
     return _lag(rng.normal(0, size * np.sqrt(2 * 6 * HOUR / _STEP), len(_TIME) - 1), 6 * HOUR)
+
+
+def _stem(demand: float, stem: float, band: float, slip: float) -> float:
+    """Where a sticking stem goes. It loses `band` at a reversal, and jumps by the share `slip` of that."""
+    force = demand - stem
+    return (
+        demand - math.copysign(band * (0.5 - slip / 2), force)
+        if abs(force) > band * (0.5 + slip / 2)
+        else stem
+    )
 
 
 def _heat_exchanger(rng: np.random.Generator) -> Simulated:
@@ -164,8 +178,60 @@ def _sticking_valve(rng: np.random.Generator) -> Simulated:
         error = wanted - measured[-1]
         reset += 0.12 * error
         valve.append(reset + 0.3 * error)
-        if abs(force := valve[-1] - stem) > 0.52 * size:  # it breaks free, and slips a little
-            stem = valve[-1] - (0.48 if force > 0 else -0.48) * size
+        stem = _stem(valve[-1], stem, size, slip=0.04)
         flow += share * (1.2 * stem - flow)
     tags = {"FIC701.SP": setpoint, "FIC701.OP": np.array(valve), "FIC701.PV": np.array(measured)}
     return Simulated("FIC-701", "flow_loop.csv", _TIME, tags, "its valve sticks", limit_on * DAY)
+
+
+def _column(rng: np.random.Generator) -> list[Simulated]:
+    """A temperature loop sets a steam flow, whose valve begins to stick. The cycle reaches the pressure."""
+    sticks = (DAYS - 16) * DAY
+    bands = np.where(sticks > _TIME, 0.0, 5.0)
+    # Of the tray's temperature, the steam flow and the pressure: the loads, and the sensors' noise.
+    upsets = np.array([_load(rng, size) + rng.normal(0, size / 10, len(_TIME)) for size in (0.4, 0.5, 0.4)])
+    quick, middling, slow = (-math.expm1(-_STEP / lag) for lag in (180, 360, 900))
+    tray, steam, pressure, stem, resets, rows = 0.0, 0.0, 0.0, 0.0, [0.0, 0.0, 0.0], []
+    for band, (cooling, supply, vapour) in zip(bands.tolist(), upsets.T.tolist(), strict=True):
+        temperature, flow, overhead = tray + cooling, steam + supply, pressure + vapour
+        resets[0] -= 0.1 * temperature
+        wanted = resets[0] - 0.8 * temperature
+        resets[1] += 0.3 * (wanted - flow)
+        valve = resets[1] + 0.3 * (wanted - flow)
+        resets[2] += 0.1 * overhead
+        vent = resets[2] + 0.4 * overhead
+        rows.append((temperature, wanted, flow, valve, overhead, vent))
+        stem = _stem(valve, stem, band, slip=0.4)
+        tray += slow * (0.8 * flow - tray)
+        pressure += middling * (0.8 * flow - vent - pressure)
+        steam += quick * (stem - steam)
+    record = (np.array(rows) * (3, 1, 1, 1, 5, 1) + (118, 50, 50, 45, 210, 40)).T  # in °C, t/h, % and kPa
+    loops = (
+        ("TIC-801", "tray_temperature", (118, record[1], record[0]), "sound, but swings"),
+        ("FIC-802", "steam_flow", (record[1], record[3], record[2]), "sticks and cycles"),
+        ("PIC-803", "column_pressure", (210, record[5], record[4]), "sound, but swings"),
+    )
+    found = []
+    for name, file, signals, story in loops:
+        names = (f"{name.replace('-', '')}.{suffix}" for suffix in ("SP", "OP", "PV"))
+        tags = {tag: values + np.zeros(len(_TIME)) for tag, values in zip(names, signals, strict=True)}
+        found.append(Simulated(name, f"{file}.csv", _TIME, tags, story, begins_at=sticks))
+    return found
+
+
+def _pumps(rng: np.random.Generator) -> list[Simulated]:
+    """Four pumps feel the same weather, which is not measured. One bearing warms by a degree in four days."""
+    every, begins = 10, (DAYS - 30) * DAY
+    weather = _lag(_steps(rng, len(_TIME), 4 * _PER_DAY, 4.0)[:-1], DAY) + 2 * np.sin(2 * np.pi * _TIME / DAY)
+    found = []
+    for letter in "ABCD":
+        worn = letter == "B"
+        current = 80 + _steps(rng, len(_TIME), 150, 15.0)
+        bearing = 52 + weather + _lag(0.3 * (current[:-1] - 80), 900) + _load(rng, 0.3)
+        bearing += worn * np.maximum(_TIME - begins, 0) / (4 * DAY) + rng.normal(0, 0.1, len(_TIME))
+        tags = {f"P901{letter}.AMPS": current[::every], f"P901{letter}.BEARING": bearing[::every]}
+        pump = Simulated(
+            f"P-901{letter}", f"pump_{letter.lower()}.csv", _TIME[::every], tags, "stays healthy"
+        )
+        found.append(replace(pump, story="its bearing warms", begins_at=begins) if worn else pump)
+    return found

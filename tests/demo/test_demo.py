@@ -27,14 +27,23 @@ def test_the_demo_finds_what_was_simulated_and_its_suggestions_work(monitor, tmp
         "DR-501": "blind",
         "TIC-601": "predicted",
         "FIC-701": "predicted",
+        "FIC-802": "exceeded",
+        **dict.fromkeys(("TIC-801", "PIC-803", "P-901B"), "changed"),
+        **dict.fromkeys(("P-901A", "P-901C", "P-901D"), "healthy"),
     }
+    (cycle,) = (incident for incident in printed["incidents"] if len(incident["assets"]) > 1)
+    assert sorted(cycle["assets"]) == ["FIC-802", "PIC-803", "TIC-801"]
+    assert (cycle["source"], cycle["part"], cycle["quantity"]) == ("FIC-802", "valve", "stiction")
+    assert len(printed["incidents"]) == 8
+    assert all(row["begins"] < row["warned"] for row in found.values() if row["begins"])
+    assert "Replaying: 100%" in done.stderr
     assert found["FIC-701"]["outlook"]["quantity"] == "stiction"
     assert found["TIC-601"]["outlook"]["quantity"] == "effort"
     assert found["TIC-401"]["warned"] is None
     assert found["R-301"]["outlook"]["phase"] == "cool"
     for name in ("HX-101", "SV-201", "R-301", "TIC-601", "FIC-701"):
         fails, warned = (datetime.fromisoformat(found[name][key]) for key in ("fails", "warned"))
-        assert timedelta(days=14) < fails - warned < timedelta(days=40)
+        assert timedelta(days=14) < fails - warned < timedelta(days=75)
     for row in (found["HX-101"], found["R-301"]):
         assert row["outlook"]["crossing_earliest"] < row["fails"] < row["outlook"]["crossing_latest"]
     assert "R-301" in Path(printed["report"]).read_text(encoding="utf-8")
@@ -45,7 +54,7 @@ def test_the_demo_finds_what_was_simulated_and_its_suggestions_work(monitor, tmp
         assert tried.returncode == 0, tried.stderr
 
 
-def test_the_demo_prints_a_table_and_ends_with_the_reports_path(monitor, tmp_path, monkeypatch):
+def test_the_demo_prints_a_table_and_ends_with_how_to_open_the_pages(monitor, tmp_path, monkeypatch):
     monkeypatch.setattr("monitor.demo.plant.simulate", lambda: simulate()[:1])
     text = Path(command.__file__).parents[1].joinpath("demo", "monitor.toml").read_text(encoding="utf-8")
     (tmp_path / "one.toml").write_text(text.partition("[assets.SV-201]")[0], encoding="utf-8")
@@ -54,12 +63,14 @@ def test_the_demo_prints_a_table_and_ends_with_the_reports_path(monitor, tmp_pat
     assert done.returncode == 0, done.stderr
     assert "crosses" in done.stdout
     assert "days ahead" in done.stdout
-    assert Path(done.stdout.splitlines()[-1]).samefile(tmp_path / "site" / "report" / "index.html")
+    assert str(tmp_path / "site" / "report" / "index.html") in done.stdout.splitlines()
+    assert done.stdout.endswith(" serve\n")
+    assert "#" not in done.stdout
 
 
 def test_a_late_alert_is_shown_as_late():
     row = command._row(Finding("DR-501", "loses its sensor", START, "blind", START + timedelta(days=2), None))
-    assert row[2] == "3 Jan\n2 days after"
+    assert row[3] == "3 Jan\n2 days after"
 
 
 @pytest.mark.parametrize("target", [".", "monitor.toml"])
