@@ -27,7 +27,9 @@ _COMMANDS = (
     ("scan", "scan", "Monitor"),
     ("replay", "replay", "Monitor"),
     ("run", "run", "Monitor"),
+    ("serve", "serve", "See results"),
     ("status", "status", "See results"),
+    ("worklist", "worklist", "See results"),
     ("history", "history", "See results"),
     ("report", "report", "See results"),
     ("incident", "incident", "Act"),
@@ -40,6 +42,7 @@ _COMMANDS = (
     ("scan", "rebuild", "Act"),
     ("excite", "excite", "Act"),
     ("tune", "tune", "Act"),
+    ("serve", "user", "Act"),
 )
 
 app = typer.Typer(

@@ -30,6 +30,7 @@ class Trend:
     phase: str
     panel: Panel
     facts: list[Fact]
+    judged: bool  # it has an open alert, or a limit
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Banner:
 def trend(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo) -> Trend:
     """One trend."""
     facts = _trend_facts(evidence, trace, horizon, zone)
-    return Trend(trace.quantity, trace.phase, panels.trend(evidence, trace, zone), facts)
+    alerted = any((a.quantity, a.phase) == (trace.quantity, trace.phase) for a in evidence.open_alerts)
+    panel = panels.trend(evidence, trace, zone)
+    return Trend(trace.quantity, trace.phase, panel, facts, alerted or bool(evidence.limits_of(trace)))
 
 
 def all_trends(evidence: Evidence, horizon: float, zone: tzinfo) -> list[Trend]:
@@ -55,7 +58,7 @@ def all_trends(evidence: Evidence, horizon: float, zone: tzinfo) -> list[Trend]:
 
 def banners(evidence: Evidence, zone: tzinfo) -> list[Banner]:
     """Its open alerts, and whatever else explains its condition."""
-    found, summary = [_open_alert(evidence, alert, zone) for alert in evidence.open_alerts], evidence.summary
+    found, summary = [open_alert(evidence, alert, zone) for alert in evidence.open_alerts], evidence.summary
     failure = summary.failure if summary and (summary.failure or "") not in summary.reason else None
     if text := " ".join(filter(None, (_reason(evidence, zone), failure))):
         found.insert(0, Banner(evidence.look, "", text))
@@ -90,7 +93,20 @@ def standing(evidence: Evidence, outlook: Outlook, zone: tzinfo) -> str:
     return text + " By its trend, it is at the limit now." * bool(outlook.crossing and not is_past(outlook))
 
 
-def _open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
+def departure(evidence: Evidence, alert: Alert) -> tuple[Trace, str, str] | None:
+    """The trend behind a `changed` alert, with its latest value and its usual range in words."""
+    trace = evidence.stored_trace(alert.quantity, alert.phase)
+    if trace is None or not (usual := trends.usual_range(trace)):
+        return None
+    return (
+        trace,
+        evidence.amount(alert.quantity, trace.value[-1]),
+        evidence.amounts(alert.quantity, usual, "to"),
+    )
+
+
+def open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
+    """An open alert, with today's figures."""
     now = evidence.summary.as_of if evidence.summary else alert.raised_at
     since = f"Since about {format_date(alert.since, zone)}" if alert.since else ""
     remarks = [since, f"Raised {format_date(alert.raised_at, zone)}", words.handling(alert, now, zone)]
@@ -98,6 +114,10 @@ def _open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
     latest = next((o for o in evidence.outlooks if concerns(alert, o) and o.value is not None), None)
     current = latest and (alert.kind == "predicted" or (alert.kind == "exceeded" and is_past(latest)))
     message = standing(evidence, latest, zone) if latest and current else alert.message
+    if alert.kind == "changed" and (moved := departure(evidence, alert)):
+        message = f"The {words.topic(alert)} is {moved[1]}, and its usual range is {moved[2]}."
+    if alert.kind == "data" and not alert.quantity and evidence.last_seen:
+        remarks.insert(0, f"Last measured {format_date(evidence.last_seen, zone)}")
     look = words.alert_look(alert)
     return Banner(look, f"{look.label}.", message, " · ".join(filter(None, remarks)))
 
@@ -116,7 +136,7 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
         value, error, time = outlook.value, outlook.value_se or 0.0, outlook.value_time or time
     seen = f"± {rounded(words.BAND * error)}, " * (error > 0) + f"on {format_date(time, zone)}"
     facts: list[Fact] = [("Latest", amount(value), seen)]
-    facts.append(("Usual range", " to ".join(map(amount, trends.usual_range(trace))) or "-"))
+    facts.append(("Usual range", evidence.amounts(trace.quantity, trends.usual_range(trace), "to") or "-"))
     if outlook is None:
         return [fact for fact in (*facts, ("Limit", "None")) if fact[1] != "-"]
 
@@ -126,7 +146,7 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
         ("Change", evidence.change(outlook)),
         (
             "Limit" + "s" * (len(limits) > 1),
-            " and ".join(map(amount, limits)) or "-",
+            evidence.amounts(trace.quantity, limits, "and") or "-",
             "fully open" * is_full_travel(outlook),
         ),
     ]
@@ -146,7 +166,10 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
         (name, crossing, f"90% interval: {interval}" if interval else words.sentence(outlook.note)),
         ("Learnt from", outlook.learnt_from or "-"),
         ("Batches left", words.batches_left(outlook) or "-"),
-        (f"Chance within {format_duration(horizon)}", words.chance_of_crossing(outlook)),
+        (
+            f"Chance within {format_duration(horizon)}",
+            "-" if is_past(outlook) else words.chance_of_crossing(outlook),
+        ),
     ]
     return [fact for fact in facts if fact[1] != "-"]
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MOST_EVENTS = 30
+_MAIN = ("time_constant", "gain", "effort", "residual")  # drawn even with no limit; each picture takes time
 
 
 def asset_page(
@@ -49,7 +50,9 @@ def asset_page(
         overdue=overdue,
         cards=cards,
         banners=asset_facts.banners(evidence, zone),
-        trends=asset_facts.all_trends(evidence, horizon, zone),
+        trends=[
+            t for t in asset_facts.all_trends(evidence, horizon, zone) if t.judged or t.quantity in _MAIN
+        ],
         figures=panels.behind_the_trends(evidence, horizon, zone),
         limits=asset_facts.limits(evidence, horizon, zone),
         model=asset_facts.model(evidence),

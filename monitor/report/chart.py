@@ -195,11 +195,11 @@ def outline(time: Floats, values: Floats, most: int = 1200) -> tuple[Floats, Flo
     return time[rows], values[rows]
 
 
-def broken(time: Floats, *columns: Floats) -> list[Floats]:
-    """The columns with NaN in each long silence, so that no line is drawn where nothing was seen."""
+def broken(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The points with NaN in each long silence, so that no line is drawn where nothing was seen."""
     steps = np.diff(time)
     # Old history is kept more thinly than new, so a silence is long only beside its neighbours.
-    wide = np.flatnonzero(steps > 4 * np.median(steps)) if len(steps) else []
+    wide = np.flatnonzero(steps > 4 * np.median(steps)).tolist() if len(steps) else []
     gaps = [n + 1 for n in wide if steps[n] > 4 * np.median(steps[max(n - 3, 0) : n + 4])]
     middles = [(time[n - 1] + time[n]) / 2 for n in gaps]
-    return [np.insert(time, gaps, middles), *(np.insert(column, gaps, np.nan) for column in columns)]
+    return np.insert(time, gaps, middles), np.insert(values, gaps, np.nan)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +81,7 @@ class Evidence:
 
     @cached_property
     def _daily_dynamics(self) -> list[Row]:
-        until = self.summary and self.summary.data_until
+        until = self.summary.data_until if self.summary else None
         return daily.last_of_each_day(self.store, self.name, until and until - timedelta(days=self.most_days))
 
     @cached_property
@@ -89,11 +89,6 @@ class Evidence:
         """By tracker, the time up to which stored rows are in an earlier measure than the trend is."""
         baselines = queries.baselines(self.store, self.name)
         return {each.tracker: each.shifted_until.timestamp() for each in baselines if each.shifted_until}
-
-    @cached_property
-    def integrating(self) -> bool:
-        """Whether the gain is a rate."""
-        return "integrating" in (daily.latest_note(self.store, self.name) or "").split(",")
 
     @cached_property
     def loop(self) -> Loop:
@@ -117,6 +112,13 @@ class Evidence:
         return whole or self.condition in ("blind", "failed")
 
     @property
+    def last_seen(self) -> datetime | None:
+        """The time of the latest reliable estimate of any quantity."""
+        times = [outlook.value_time for outlook in self.outlooks if outlook.value_time]
+        traces = self.summary.traces if self.summary else ()
+        return max(times + [datetime.fromtimestamp(t.time[-1], UTC) for t in traces if t.time], default=None)
+
+    @property
     def risk(self) -> Outlook | None:
         """The limit that matters most."""
         return self.outlooks[0] if self.outlooks else None
@@ -138,12 +140,19 @@ class Evidence:
 
     def unit_of(self, quantity: str) -> str:
         """The unit that a quantity takes from the asset's signals, if it does."""
-        rate = quantity == "gain" and self.integrating
+        rate = quantity == "gain" and bool(self.summary and self.summary.integrating)
         return words.unit_of(quantity, self.input_axis.unit, self.asset.units.output, rate)
 
     def amount(self, quantity: str, value: float | None) -> str:
         """A value with its unit."""
         return words.amount(quantity, value, self.unit_of(quantity))
+
+    def amounts(self, quantity: str, values: Sequence[float], word: str) -> str:
+        """`0.7 to 1.5 °C`: values joined by a word, with their unit once if they share it."""
+        texts = [self.amount(quantity, value) for value in values]
+        if len({text.partition(" ")[2] for text in texts}) == 1:
+            texts[:-1] = [text.partition(" ")[0] for text in texts[:-1]]
+        return f" {word} ".join(texts)
 
     def change(self, outlook: Outlook) -> str:
         """Since the baseline, in words."""

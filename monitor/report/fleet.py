@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 from typing import TYPE_CHECKING
 
 from monitor.alerts import loop as loops
@@ -16,10 +16,10 @@ from monitor.config import schedule
 from monitor.forecast.records import is_expectation, is_past
 from monitor.report import incidents as told
 from monitor.report import sparkline, words
-from monitor.report.asset_facts import Banner
+from monitor.report.asset_facts import Banner, departure
 from monitor.report.evidence import Evidence
 from monitor.report.sparkline import Sparkline
-from monitor.report.table import Cell, Table
+from monitor.report.table import Cell, Table, dated
 from monitor.store import overview, queries, scans
 
 if TYPE_CHECKING:
@@ -48,12 +48,15 @@ class Card:
     handling: str
     owner: str | None
     assets: tuple[str, ...]
+    lead: str  # the asset whose quantity is at risk
 
 
 def card(incident: Incident, settings: Settings) -> Card:
     """The card of an incident that has not been merged into another."""
     first, cause = settings.assets.get(incident.assets[0]), incident.cause
     about = [first.description if first and told.title(incident).startswith(incident.assets[0]) else ""]
+    units = own.units if (own := settings.assets.get(incident.lead.asset)) else None
+    unit = words.unit_of(incident.lead.alert.quantity, units.input, units.output) if units else ""
     return Card(
         incident.number,
         told.title(incident),
@@ -61,7 +64,7 @@ def card(incident: Incident, settings: Settings) -> Card:
         told.look(incident),
         incident.new,
         incident.criticality == "high",
-        words.sentence(told.at_risk(incident)),
+        words.sentence(told.at_risk(incident, unit)),
         words.sentence(told.deadline(incident, settings.zone)),
         (told.what_to_do(incident), *(cause.actions[1:] if incident.open_members else ())),
         cause.reason,
@@ -69,7 +72,33 @@ def card(incident: Incident, settings: Settings) -> Card:
         told.handling(replace(incident, owner=None), settings.zone),
         incident.owner,
         incident.assets,
+        incident.lead.asset,
     )
+
+
+def incident_table(incidents: Iterable[Incident], settings: Settings) -> Table:
+    """The cards, for a spreadsheet."""
+
+    def row(incident: Incident) -> list[Cell]:
+        said = card(incident, settings)
+        texts = [said.title, said.about, said.look.label, "yes" * said.new, said.at_risk, said.deadline]
+        texts += said.actions[0], said.owner or "", said.handling
+        return [Cell(value=said.number), *map(Cell, texts), Cell(value=incident.due)]
+
+    columns = (
+        "Incident",
+        "Where",
+        "About",
+        "Condition",
+        "New",
+        "At risk",
+        "When",
+        "Action",
+        "Owner",
+        "State",
+        "Due",
+    )
+    return Table("incidents", "Incidents", columns, [*map(row, incidents)])
 
 
 @dataclass(frozen=True)
@@ -122,18 +151,25 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
     if not summary:
         return replace(line, remark=words.UNSCANNED.meaning + ".")
     handled = [words.handling(alert, summary.as_of, zone) for alert in open_alerts]
-    measured = [outlook.value_time for outlook in evidence.outlooks if outlook.value_time]
-    measured += [
-        datetime.fromtimestamp(trace.time[-1], UTC) for trace in summary.traces if trace.time and not measured
-    ]
     line = replace(
         line,
         as_of=summary.as_of,
-        last_ok=max(measured, default=None),
+        last_ok=evidence.last_seen,
         handling=handled[0] if handled and all(handled) else "",
         remark=summary.failure if summary.failure and not summary.reason else summary.reason,
         limitless=words.passes_no_limit(open_alerts),
     )
+    changed = next((alert for alert in open_alerts if alert.kind == summary.condition == "changed"), None)
+    if changed and (moved := departure(evidence, changed)):
+        return replace(
+            line,
+            remark="",
+            quantity=words.sentence(words.topic(changed)),
+            levels=f"{moved[1]}, usually {moved[2]}",
+            change="Up" if changed.side == "max" else "Down",
+            crossing="No limit is set",
+            spark=sparkline.sparkline(moved[0], None),
+        )
     explained = summary.condition in ("healthy", "predicted", "exceeded") and not line.limitless
     if not explained or not risk or risk.value is None:
         return line
@@ -157,6 +193,22 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         past=is_past(risk) or bool(risk.crossing and not words.ahead(risk)),
         interval=", ".join(filter(None, (*interval, expected))),
         spark=sparkline.sparkline(trace, risk.threshold) if trace else None,
+    )
+
+
+def line_table(lines: Iterable[Line], zone: tzinfo) -> Table:
+    """The lines, for a spreadsheet."""
+
+    def row(line: Line) -> list[Cell]:
+        texts = line.name, line.description, line.look.label, line.quantity, line.levels
+        crossing = dated(line.crossing_at, zone) if line.crossing_at else Cell(line.crossing)
+        change = Cell(line.change, value=None if line.share is None else round(100 * line.share, 1))
+        last = dated(line.last_ok, zone) if line.last_ok else Cell()
+        return [*map(Cell, texts), change, crossing, Cell(line.interval), last, Cell(line.remark)]
+
+    columns = "Asset", "Description", "Condition", "Quantity at risk", "Value", "Change (%)", "Crossing"
+    return Table(
+        "assets", "Assets", (*columns, "90% interval", "Last estimate", "Remark"), [*map(row, lines)]
     )
 
 
@@ -193,11 +245,11 @@ def loop_troubles(store: Store) -> list[tuple[str, int, str]]:
     return sorted(scored, key=lambda row: (-row[1], row[0]))
 
 
-def worst_loops(troubles: list[tuple[str, int, str]]) -> Table:
+def worst_loops(troubles: list[tuple[str, int, str]], most: int = loops.WORST) -> Table:
     """The first of `loop_troubles`."""
     cells = [
         (Cell(name, asset=name), Cell(str(score), value=score), Cell(words.sentence(text)))
-        for name, score, text in troubles[: loops.WORST]
+        for name, score, text in troubles[:most]
     ]
     return Table("worst", "The worst loops", ("Loop", "Score", "Over the last week"), cells, words.SCORE)
 

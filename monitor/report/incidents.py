@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident, Member
-from monitor.base.quantities import QUANTITIES, format_quantity
+from monitor.base.quantities import QUANTITIES
 from monitor.base.units import format_date, format_names
 from monitor.report import words
 
@@ -34,10 +34,10 @@ def look(incident: Incident) -> words.Look:
     return words.alert_look(incident.lead.alert) if incident.open_members else words.look("healthy")
 
 
-def at_risk(incident: Incident) -> str:
-    """The quantity that is at risk and how it stands, in a few words."""
+def at_risk(incident: Incident, unit: str = "") -> str:
+    """The quantity that is at risk and how it stands, in a few words. `unit` is that quantity's."""
     lead = incident.lead
-    return standing(lead) + f" at {lead.asset}" * bool(
+    return standing(lead, unit) + f" at {lead.asset}" * bool(
         lead.alert.quantity and not names(incident, lead.asset)
     )
 
@@ -47,7 +47,7 @@ def names(incident: Incident, asset: str) -> bool:
     return incident.assets == (asset,) or (asset == incident.cause.source and not _machine(incident))
 
 
-def standing(member: Member) -> str:
+def standing(member: Member, unit: str = "") -> str:
     """One alert in a few words: `effort +34%`, or `no data`."""
     alert, outlook = member.alert, member.outlook
     if alert.kind == "data":
@@ -62,8 +62,8 @@ def standing(member: Member) -> str:
         return f"{words.topic(alert)} {'up' if alert.side == 'max' else 'down'}"
     entry = QUANTITIES.get(alert.quantity)
     if outlook and outlook.value is not None and entry and (entry.from_zero or entry.from_baseline):
-        return f"{words.topic(alert)} {format_quantity(alert.quantity, outlook.value)}"
-    change = words.change(alert.quantity, outlook.value, outlook.baseline) if outlook else "-"
+        return f"{words.topic(alert)} {words.amount(alert.quantity, outlook.value, unit)}"
+    change = words.change(alert.quantity, outlook.value, outlook.baseline, unit) if outlook else "-"
     return words.topic(alert) + f" {change}" * (change != "-")
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
 from monitor.base.units import format_time
+from monitor.report.table import Cell, Table
 from monitor.store.journal import Entry
 
 _DEEDS = {
@@ -36,4 +38,16 @@ def deed(entry: Entry, zone: tzinfo) -> str:
 
 def subject(entry: Entry) -> str:
     """What it was done to."""
-    return ", ".join(filter(None, (entry.asset, entry.incident and f"incident {entry.incident}")))
+    return ", ".join(filter(None, (entry.asset, f"incident {entry.incident}" * bool(entry.incident))))
+
+
+def table(entries: Iterable[Entry], zone: tzinfo) -> Table:
+    """The entries, for a spreadsheet."""
+
+    def row(entry: Entry) -> list[Cell]:
+        texts = entry.who, entry.via, subject(entry), deed(entry, zone), entry.note
+        done, undone = (Cell(value=at and at.astimezone(zone)) for at in (entry.time, entry.undone_at))
+        return [Cell(value=entry.number), done, *map(Cell, texts), undone]
+
+    columns = "Action", "When", "Who", "From", "About", "What", "Note", "Undone"
+    return Table("actions", "What people have done", columns, [*map(row, entries)])

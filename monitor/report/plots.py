@@ -20,7 +20,7 @@ from monitor.report.transfer import Model
 
 if TYPE_CHECKING:
     from monitor.config.settings import Settings
-    from monitor.identify.auto.offline import Fit
+    from monitor.identify.auto.offline import ModelFit
     from monitor.store.database import Store
 
 _HISTORY_POINTS = 1000
@@ -34,7 +34,7 @@ def trend_png(trace: Trace, outlook: Outlook | None, zone: tzinfo, gain_unit: st
 
 
 def save_identify_plot(
-    fit: Fit,
+    fit: ModelFit,
     samples: Samples,
     path: Path,
     *,

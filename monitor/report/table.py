@@ -57,7 +57,7 @@ def dated(moment: datetime, zone: tzinfo) -> Cell:
 
 def of_facts(key: str, title: str, facts: Iterable[Fact]) -> Table:
     """Facts as a table of two columns."""
-    return Table(key, title, ("Fact", "Value"), [(Cell(name), Cell(*rest[:2])) for name, *rest in facts])
+    return Table(key, title, ("Fact", "Value"), [(Cell(n), Cell(v, "".join(rest))) for n, v, *rest in facts])
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> bytes:

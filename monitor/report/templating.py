@@ -22,7 +22,7 @@ OPTIONS: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": T
 
 def prose(text: str) -> Markup:
     """A message as HTML, in which what the terminal shows between backticks is set as code."""
-    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def tone(look: words.Look) -> str:
@@ -32,7 +32,7 @@ def tone(look: words.Look) -> str:
 
 def equip(environment: jinja2.Environment) -> jinja2.Environment:
     """Give an environment what the shared templates need."""
-    environment.filters.update(prose=prose, tone=tone)
+    environment.filters.update(prose=prose, tone=tone, sentence=words.sentence)
     environment.globals.update(looks=LOOKS, spark=sparkline)
     return environment
 

@@ -60,11 +60,11 @@ def trend(
     name, shown_unit, size = _scale(trace.quantity, level, unit)
     first, last = period or span(trace, outlooks)
 
-    at, middle, half = broken(time, value / size, spread / size)
+    (at, middle), (_, half) = broken(time, value / size), broken(time, spread / size)
     series = [Series("Estimate", at, middle, band=(middle - half, middle + half) if spread.any() else None)]
     if np.isfinite(theirs := np.array(trace.sisters, float)).any():
         called = words.sentence(sisters.words(trace.sister_count)) if trace.sister_count else "Its sisters"
-        series.append(Series(called, *broken(time, theirs / size)[:2], VIOLET, "dotted", 1.3))
+        series.append(Series(called, *broken(time, theirs / size), VIOLET, "dotted", 1.3))
     if trace.fan_time:
         low, median, high = np.array([trace.fan_low, trace.fan_median, trace.fan_high], float) / size
         called = "Expected" if any(map(is_expectation, outlooks)) else "Forecast"
@@ -93,7 +93,11 @@ def trend(
 
 def usual_range(trace: Trace) -> list[float]:
     """The ends of the range in which a sound asset wanders; empty while that is not known."""
-    return []
+    if trace.usual_low is None or trace.usual_high is None:
+        return []
+    kind = QUANTITIES[trace.quantity]
+    unsigned = kind.from_zero or kind.unit == "s" or not kind.has_error  # a loss, a time or a count
+    return [max(trace.usual_low, 0.0) if unsigned else trace.usual_low, trace.usual_high]
 
 
 def correction(
@@ -103,7 +107,7 @@ def correction(
     levels = np.r_[measured.value, corrected.value]
     name, shown_unit, size = _scale(measured.quantity, float(np.abs(levels).max()), unit)
     series = [
-        Series(label, *broken(np.array(trace.time), np.array(trace.value) / size)[:2], colour, width=width)
+        Series(label, *broken(np.array(trace.time), np.array(trace.value) / size), colour, width=width)
         for trace, label, colour, width in (
             (measured, "As measured", MUTED, 0.9),
             (corrected, "At the reference conditions", BLUE, 1.8),

@@ -189,8 +189,9 @@ def share(part: float, whole: float) -> str:
 
 def recovery(repair: Repair) -> str:
     """How much of the wear a repair took back."""
-    share = getattr(repair, "recovered", None)
-    return "Not measured yet" if share is None else f"It took back {max(share, 0):.0%}"
+    if repair.recovered is None:
+        return "There was no wear to take back" if repair.measured else "Not measured yet"
+    return f"It took back {max(repair.recovered, 0):.0%} of the wear"
 
 
 def chance_of_crossing(outlook: Outlook) -> str:

@@ -38,12 +38,3 @@ def last_of_each_day(store: Store, name: str, since: datetime | None = None) -> 
         result = connection.execute(query)
         names = list(result.keys())
         return [dict(zip(names, row, strict=True)) for row in result]
-
-
-def latest_note(store: Store, name: str) -> str | None:
-    """The note on the asset's latest reliable estimate."""
-    asset = tables.assets.c
-    latest = (_estimates.asset_id == asset.id) & (_estimates.generation == asset.generation)
-    query = select(_estimates.note).where(asset.name == name, latest, _estimates.time == asset.estimate_time)
-    with store.transaction() as connection:
-        return connection.scalar(query.limit(1))

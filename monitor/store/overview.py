@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Date, func, select
 
@@ -32,6 +32,14 @@ class Standing(NamedTuple):
     revision: int  # rises with each change
 
 
+class Version(NamedTuple):
+    """It changes when a person acts and when a scan starts or ends, but not with each asset of a scan."""
+
+    action: int
+    scan: tuple[int, str] | None
+    edits: int | None
+
+
 class Coverage(NamedTuple):
     """How many days of a period an asset spent in each way."""
 
@@ -44,16 +52,16 @@ def standings(store: Store) -> dict[str, Standing]:
     """Those of the assets that are known, by name."""
     query = select(*_assets[Standing._fields[:-1]], _assets.revision + _assets.edits)
     with store.transaction() as connection:
-        return {row[0]: Standing(*row) for row in connection.execute(query)}
+        return {row.name: Standing._make(row) for row in connection.execute(query)}
 
 
-def version(store: Store) -> tuple[Any, ...]:
-    """Something that changes when a person acts, and when a scan starts or ends."""
+def version(store: Store) -> Version:
+    """How far things have got."""
     scan = scans.last_scan(store)
     with store.transaction() as connection:
         running = scan is not None and scan.finished_at is None
         changes = None if running else connection.scalar(select(func.sum(_assets.revision + _assets.edits)))
-    return journal.last_number(store), scan and (scan.id, scan.status), changes
+    return Version(journal.last_number(store), (scan.id, scan.status) if scan else None, changes)
 
 
 def summaries(store: Store) -> Iterator[tuple[str, Summary]]:
@@ -94,7 +102,7 @@ def trend_starts(store: Store) -> dict[str, datetime]:
             dict(connection.execute(query.join_from(tables.assets, table).group_by(_assets.name)).all())
             for query, table in ((baselines, tables.baselines), (repairs, tables.repairs))
         )
-    return {name: max(start, repaired.get(name, start)) for name, start in first.items() if start}
+    return {name: max(start, repaired.get(name) or start) for name, start in first.items() if start}
 
 
 def repairs_between(store: Store, start: datetime, end: datetime) -> list[tuple[str, Repair]]:

@@ -34,6 +34,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_commands_and_flags_that_a_page_shows_exist(page):
     for name, rest in re.findall(r"(?:^|`|\$ )monitor ([a-z]+)\b([^`\n#|]*)", page.read_text("utf-8"), re.M):
         flags = {flag for parameter in COMMANDS[name].params for flag in parameter.opts}
+        flags |= {flag for parameter in COMMANDS[name].params for flag in parameter.secondary_opts}
         assert set(re.findall(r"--[a-z-]+", rest)) <= flags | {"--help"}, name
 
 

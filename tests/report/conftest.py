@@ -1,30 +1,4 @@
-import os
-import shutil
-
 import pytest
-
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser(unavailable):
-    """Headless Chromium: the one that CHROMIUM names, or else the one on the PATH."""
-    from playwright.sync_api import sync_playwright
-
-    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else ["chromium", "chromium-browser"]
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        unavailable("no Chromium; put chromium on the PATH or set CHROMIUM")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=path, args=FLAGS)
-        yield launched
-        launched.close()
 
 
 @pytest.fixture

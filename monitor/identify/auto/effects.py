@@ -16,6 +16,7 @@ from monitor.identify.auto.design import Reference
 from monitor.identify.auto.running import Running
 
 _TENTH = 0.1
+_NEGLIGIBLE = 1e-4  # of a quantity: less is the rounding error of effects that cancel
 _PROPORTIONAL = 2.0  # a signal this many times its own range from zero has a meaningful tenth
 _WORDS = {  # what a rise and a fall of each is called
     rc.ON_GAIN: ("the gain {} higher", "the gain {} lower"),
@@ -71,6 +72,7 @@ def _changes(state: Running, condition: int, reference: float, rise: float) -> l
     return [
         _WORDS[on][int(change < 0)].format(f"{format_number(abs(math.expm1(change)) * 100, 2)}%")
         for on, change in sorted(logarithms.items())
+        if abs(change) >= _NEGLIGIBLE
     ]
 
 
