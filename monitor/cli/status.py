@@ -297,7 +297,7 @@ def _detail(store: Store, name: str) -> Row:
 
 def _print_limits(detail: Row, zone: tzinfo) -> None:
     from monitor.base.quantities import format_quantity
-    from monitor.forecast.records import Outlook
+    from monitor.forecast.records import Outlook, is_expectation
     from monitor.report import words
 
     def cells(outlook: Outlook) -> list[str]:
@@ -307,7 +307,7 @@ def _print_limits(detail: Row, zone: tzinfo) -> None:
             format_quantity(quantity, outlook.value),
             words.change(quantity, outlook.value, outlook.baseline),
             format_quantity(quantity, outlook.threshold),
-            words.crossing(outlook, zone),
+            words.crossing(outlook, zone) + " (expected)" * is_expectation(outlook),
             words.interval(outlook, zone) or "-",
         ]
 
@@ -316,7 +316,10 @@ def _print_limits(detail: Row, zone: tzinfo) -> None:
         print_table(["Quantity", "Now", "Change", "Limit", "Crosses", "90% interval"], map(cells, outlooks))
     for outlook in (outlook for outlook in outlooks if outlook.learnt_from):
         name = words.quantity_name(outlook.quantity, outlook.phase)
-        say(f"The forecast of the {name} has learnt from {outlook.learnt_from}.")
+        if is_expectation(outlook):
+            say(f"The {name} shows no trend yet. Its date is only expected from {outlook.learnt_from}.")
+        else:
+            say(f"The forecast of the {name} has learnt from {outlook.learnt_from}.")
 
 
 def _print_model(detail: Row) -> None:

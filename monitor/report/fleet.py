@@ -189,7 +189,7 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         change=evidence.change(risk),
         share=words.relative_change(risk.value, risk.baseline),
         crossing=words.crossing(risk, zone),
-        crossing_at=words.ahead(risk),
+        crossing_at=None if is_expectation(risk) else words.ahead(risk),
         past=is_past(risk) or bool(risk.crossing and not words.ahead(risk)),
         interval=", ".join(filter(None, (*interval, expected))),
         spark=sparkline.sparkline(trace, risk.threshold) if trace else None,

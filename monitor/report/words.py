@@ -13,7 +13,7 @@ from monitor.alerts.alert import Alert, concerns
 from monitor.alerts.wording import is_full_travel
 from monitor.base.quantities import FINDINGS, QUANTITIES, format_quantity
 from monitor.base.units import format_date, format_names, format_time
-from monitor.forecast.records import Outlook, Repair, is_past
+from monitor.forecast.records import Outlook, Repair, is_expectation, is_past
 
 BAND = 1.645  # standard errors in half of a 90% band, so that every band and interval means the same
 _MOST_NAMED = 5
@@ -87,9 +87,10 @@ def by_risk(outlooks: Iterable[Outlook], alerts: Iterable[Alert] = ()) -> list[O
     """Outlooks, the most pressing first: by open alert, by crossing date, then by the margin used up."""
     open_alerts = [alert for alert in alerts if alert.resolved_at is None]
 
-    def key(outlook: Outlook) -> tuple[bool, bool, bool, bool, float, float]:
+    def key(outlook: Outlook) -> tuple[bool, bool, bool, bool, tuple[bool, float], float]:
         kinds = {alert.kind for alert in open_alerts if concerns(alert, outlook)}
-        soonest = outlook.crossing.timestamp() if outlook.crossing else math.inf
+        date = outlook.crossing  # one that is only expected comes after every real trend
+        soonest = (is_expectation(outlook), date.timestamp()) if date else (True, math.inf)
         unknown = outlook.value is None
         return "exceeded" not in kinds, not kinds, unknown, not is_past(outlook), soonest, -_used(outlook)
 

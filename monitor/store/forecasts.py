@@ -12,7 +12,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, func, select
 
-from monitor.forecast.records import Outlook
+from monitor.forecast.records import Outlook, is_expectation
 from monitor.store import tables
 from monitor.store.bulk import for_driver, insert_columns
 
@@ -67,7 +67,9 @@ def restored(connection: Connection, asset: int) -> dict[str, Any]:
 
 
 def _columns(night: Sequence[Outlook]) -> dict[str, Any]:
-    dated = [(outlook.crossing, outlook) for outlook in night if outlook.crossing]
+    dated = [
+        (outlook.crossing, outlook) for outlook in night if outlook.crossing and not is_expectation(outlook)
+    ]
     soonest = min(dated, key=lambda pair: pair[0])[1] if dated else None
     crossing = {column: getattr(soonest, name) for column, name in _CROSSING.items()} if soonest else {}
     return {**NO_CROSSING, **crossing, "forecast_as_of": night[0].as_of}

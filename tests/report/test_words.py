@@ -61,6 +61,7 @@ def test_the_quantity_at_risk_goes_by_alert_then_date_then_margin():
         outlook(phase="alerted", crossing=day(40)),
         outlook(phase="soon", crossing=day(5)),
         outlook(phase="late"),
+        outlook(phase="only expected", model="learnt", crossing=day(2)),
         steady(phase="half way", value=1200.0),
         steady(phase="at the baseline"),
         steady(phase="unknown", value=None),
