@@ -1,4 +1,4 @@
-"""The slow effect of the weather that was taken out of each day's effort and residual.
+"""The slow effect of the weather that was taken out of each day, and how a forecast compares with sisters.
 
 MariaDB commits each statement of a migration by itself, so each one must be safe to run again.
 """
@@ -11,7 +11,10 @@ down_revision = "0006"
 
 
 def upgrade():
-    present = {column["name"] for column in sa.inspect(op.get_bind()).get_columns("monitor_days")}
-    for name in ("effort_seasonal", "residual_seasonal"):
-        if name not in present:
-            op.add_column("monitor_days", sa.Column(name, sa.Double))
+    for table, column in (
+        ("monitor_days", sa.Column("effort_seasonal", sa.Double)),
+        ("monitor_days", sa.Column("residual_seasonal", sa.Double)),
+        ("monitor_forecasts", sa.Column("sisters", sa.Text)),
+    ):
+        if column.name not in {each["name"] for each in sa.inspect(op.get_bind()).get_columns(table)}:
+            op.add_column(table, column)

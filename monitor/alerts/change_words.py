@@ -34,8 +34,7 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
     text = f"The {subject} has changed by {sign}{amount(size)}"
     text += f" since about {_day(change.since, change.seen_at)}"
     if change.sisters:
-        ways = ("cooler", "hotter") if entry.from_baseline and unit in _TEMPERATURES else ("lower", "higher")
-        text += f"{pace}: it is {amount(size)} {ways[sign == '+']} than {sisters.words(change.sisters)}."
+        text += f"{pace}: it is {amount(size)} {_than(change.quantity, unit, sign == '+', change.sisters)}."
     elif entry.from_baseline:
         text += (
             f"{pace}: at the same conditions its output is {'higher' if size > 0 else 'lower'} than it was."
@@ -45,6 +44,19 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
         text += f"{pace}: it is {now}, and used to be {then}."
     text += " Its sisters have changed with it." * change.shared
     return text + " That is a change for the better." * (change.verdict == "better")
+
+
+def against_sisters(input_unit: str, output_unit: str, quantity: str, apart: float, count: int) -> str:
+    """By how much more than its sisters the effort or the residual has changed."""
+    unit = input_unit if QUANTITIES[quantity].unit_of == "input" else output_unit
+    amount = format_number(abs(apart), 2) + ("%" if unit == "%" else f" {unit}" * bool(unit))
+    subject = "It" if QUANTITIES[quantity].from_baseline else f"Its {QUANTITIES[quantity].label}"
+    return f"{subject} is {amount} {_than(quantity, unit, apart > 0, count)}."
+
+
+def _than(quantity: str, unit: str, above: bool, count: int) -> str:
+    warmth = QUANTITIES[quantity].from_baseline and unit in _TEMPERATURES
+    return f"{(('cooler', 'hotter') if warmth else ('lower', 'higher'))[above]} than {sisters.words(count)}"
 
 
 def follow_up(repair: Repair) -> str:

@@ -53,6 +53,10 @@ def _standing(outlook: Outlook) -> str:
 
 def predicted(outlook: Outlook) -> str:
     """A limit that will be crossed."""
+    return " ".join(filter(None, [_heading(outlook), outlook.sisters]))
+
+
+def _heading(outlook: Outlook) -> str:
     limit = format_quantity(outlook.quantity, outlook.threshold)
     left = "" if outlook.batches_left is None else round(outlook.batches_left)
     batches = f", about {left} batch{'es' * (left != 1)} away" if left else ""
@@ -70,6 +74,10 @@ def predicted(outlook: Outlook) -> str:
 
 def exceeded(outlook: Outlook) -> str:
     """A limit that has been crossed."""
+    return " ".join(filter(None, [_past(outlook), outlook.sisters]))
+
+
+def _past(outlook: Outlook) -> str:
     if is_full_travel(outlook):
         return f"{_standing(outlook)}%: at the usual load it needs more than its actuator's full travel."
     limit = format_quantity(outlook.quantity, outlook.threshold)

@@ -68,6 +68,7 @@ class Outlook:
     batches_left: float | None = None  # batch assets only
     note: str = ""  # why a limit is `not_tracked`, in words that follow "because"
     learnt_from: str = ""  # the cycles and like assets that shaped the date, such as "the last 4 cycles"
+    sisters: str | None = None  # how it compares with them, in a sentence, once it has a date or is past
     # These two are for the alert rules, and need not be stored.
     confirmed: float | None = None  # `probability`, if it has surely left its usual range towards the limit
     optional: bool = False  # as in Limit

@@ -139,7 +139,9 @@ def _limit(notice: Notice, horizon: float, zone: tzinfo) -> Story:
     during = f" in {words.phase_name(alert.phase)}" if alert.phase else ""
     opening = f"It is {symptom}{during}, and" if symptom else f"Its {words.topic(alert)}"
     facts = _levels(outlook, zone) if outlook and outlook.value is not None else ()
-    paragraphs = [_movement(outlook) if outlook and facts else alert.message]
+    paragraphs = [
+        *filter(None, [_movement(outlook), outlook.sisters] if outlook and facts else [alert.message])
+    ]
     travel = outlook is not None and wording.is_full_travel(outlook)
 
     if alert.kind == "exceeded":

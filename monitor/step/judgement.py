@@ -89,6 +89,7 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             else o
             for o in own.outlooks
         )
+        outlooks = tuple(sisters.told(asset, o, history, shared.sisters) for o in outlooks)
         found += replace(own, outlooks=outlooks)
     # Estimates older than the horizon say nothing of the present; the `data` alert speaks for them.
     current = (change for change in found.changes if (now - change.seen_at).total_seconds() <= horizon)

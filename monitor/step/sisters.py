@@ -9,11 +9,16 @@ from datetime import datetime
 import numpy as np
 
 from monitor.alerts.alert import BALANCE
+from monitor.alerts.change_words import against_sisters
 from monitor.base.quantities import QUANTITIES, given_by
-from monitor.base.units import SECOND
+from monitor.base.types import State
+from monitor.base.units import DAY, SECOND
 from monitor.config.asset import Asset
-from monitor.forecast.records import Trace
-from monitor.forecast.sisters import Daily, Sisters, compare
+from monitor.forecast import points as pt
+from monitor.forecast.history import COLUMN
+from monitor.forecast.records import Outlook, Trace, is_past
+from monitor.forecast.sisters import Daily, Sisters, compare, words
+from monitor.forecast.usual import WEEK
 from monitor.historian.grid import Grid
 from monitor.historian.stream import Reading
 from monitor.identify.tracking import Estimates, Samples
@@ -23,6 +28,7 @@ from monitor.step.state import AssetState
 from monitor.step.trackers import trackers_of, unseen
 
 COMPARED = given_by("balance")
+_OWN = 0.5  # of an asset's change: if its sisters account for more, it is called shared
 
 
 def preview(asset: Asset, state: AssetState, reading: Reading, end: int) -> Outcome:
@@ -71,6 +77,24 @@ def known(saved: Saved, now: datetime) -> dict[str, Sisters]:
         if len(sisters.time):
             found[quantity] = sisters
     return found
+
+
+def told(asset: Asset, outlook: Outlook, history: State | None, known: Mapping[str, Sisters]) -> Outlook:
+    """An outlook that has a date or is past its limit, with how its last week compares with the sisters'."""
+    sisters = known.get(outlook.quantity)
+    if not (sisters and history and (outlook.crossing or is_past(outlook))) or outlook.baseline is None:
+        return outlook
+    table = history["phases"][""]["table"]
+    week = table[table[:, pt.LAST] > table[-1, pt.LAST] - WEEK * DAY]
+    own = week[:, COLUMN[outlook.quantity]] - outlook.baseline
+    apart = own - sisters.over(week[:, pt.FIRST], week[:, pt.LAST])
+    if not (both := np.isfinite(apart)).any():
+        return outlook
+    change, beyond, count = pt.middle(own[both]), pt.middle(apart[both]), sisters.usual_count
+    if abs(beyond) <= _OWN * abs(change):
+        return replace(outlook, sisters=f"Most of that change is shared with {words(count)}.")
+    text = against_sisters(asset.units.input, asset.units.output, outlook.quantity, beyond, count)
+    return replace(outlook, sisters=text)
 
 
 def drawn(traces: Sequence[Trace], saved: Saved, now: datetime) -> tuple[Trace, ...]:

@@ -129,6 +129,7 @@ def test_forecasts_keep_every_field_and_those_of_the_same_night_are_replaced(sto
     full = replace(
         full,
         note="why",
+        sisters="It is 6 K hotter than its sister.",
         confirmed=0.8,
         optional=True,
         probability=0.9,
@@ -144,7 +145,11 @@ def test_forecasts_keep_every_field_and_those_of_the_same_night_are_replaced(sto
     (row,) = sql(database_url, "select * from forecast_history where quantity = 'gain'")
     assert {k: utc(v) if hasattr(getattr(full, k, 0), "year") else v for k, v in row.items()} == {
         "asset": "HX",
-        **{name: value for name, value in vars(full).items() if name not in ("confirmed", "optional")},
+        **{
+            name: value
+            for name, value in vars(full).items()
+            if name not in ("confirmed", "optional", "sisters")
+        },
     }
 
 
