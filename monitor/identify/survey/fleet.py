@@ -99,10 +99,13 @@ class Fleet:
 
     def foreign(self, tag: int) -> set[int]:
         """The tags of the other units of this tag's family."""
-        return {other for other in self._units if self.apart(tag, other)}
+        return {other for other in self._units if self._differ(tag, other)}
 
     def apart(self, one: int, other: int) -> bool:
-        """Whether two tags belong to different units of one family."""
+        """Whether two tags surely belong to different units. A unit that is a word may really be a role."""
+        return self._differ(one, other) and self.families[self._units[one][0]].numbered
+
+    def _differ(self, one: int, other: int) -> bool:
         ours, theirs = self._units.get(one), self._units.get(other)
         return bool(ours and theirs and ours[0] == theirs[0] and ours[1] != theirs[1])
 

@@ -71,6 +71,7 @@ _AIR = _words(
 _INLET = _words(
     "in inlet suction entering *eintritt* *einlass* inlaat entree entrada ingresso wlot* вход* *入口* *进口*"
 )
+_OUTLET = _words("out outlet leaving *austritt* *auslass* uitlaat sortie salida uscita wylot* выход* *出口*")
 _SUPPLY = _words(
     "wind windspeed windspd ws windgeschw* windsnelheid vind vindhast* vent viento vento wiatr* ruzgar "
     "irradia* *strahlung insolation ghi poa ветер ветра *风速* *風速*"
@@ -118,6 +119,11 @@ def kind_of(name: str) -> Kind:
     )
     otherwise = thing or (Kind.MEASURE if "pv" in text.split() else Kind.UNKNOWN)
     return next((kind for words, kind in quantities if words.search(text)), otherwise)
+
+
+def is_outlet(name: str) -> bool:
+    """Whether it is named as the state of something that flows out."""
+    return kind_of(name) in (Kind.UNKNOWN, Kind.MEASURE) and bool(_OUTLET.search(_plain(name)))
 
 
 def _plain(name: str) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from monitor.identify.survey.conditions import MOST_CONDITIONS, Subject, influence, influences
 from monitor.identify.survey.fleet import Fleet
-from monitor.identify.survey.kinds import Kind
+from monitor.identify.survey.kinds import Kind, is_outlet
 from monitor.identify.survey.loop import UNDIRECTED, Loop, Running
 from monitor.identify.survey.pairs import accounted_for, by_the_clock
 
@@ -49,6 +49,7 @@ def find_machines(fleet: Fleet, taken: set[int], controlled: Collection[int]) ->
     loops = []
     for load, tags in outputs.items():
         tags = [tag for tag in tags if _genuine(fleet, load, tag, controlled)]
+        tags = [tag for tag in tags if not _in_series(fleet, load, tag, tags)]
         # One unnamed pair is left to the search for loops, which weighs more signs.
         plain = kinds[load] == Kind.SUPPLY or any(kinds[tag] == Kind.PART for tag in tags)
         if len(tags) > 1 or (tags and kinds[load].load and (plain or kinds[tags[0]] != Kind.UNKNOWN)):
@@ -117,6 +118,16 @@ def _add_those_in_step(fleet: Fleet, outputs: dict[int, list[int]], causes: Sequ
             loads += [tag] * (kinds[tag] == Kind.UNKNOWN)
         elif fleet.link[tag, load] < _COPY or kinds[tag] != kinds[load]:
             outputs[_preferred(fleet, load, tag, loads)].append(tag)
+
+
+def _in_series(fleet: Fleet, load: int, tag: int, others: Sequence[int]) -> bool:
+    """What flows out of one thing may flow into the next. Such a pair is left to the search for loops."""
+    outlets = (
+        [other for other in others if is_outlet(fleet.names[other])] if fleet.kinds[load] == Kind.FLOW else []
+    )
+    return tag in outlets and any(
+        fleet.link[tag, other] > max(_SAME, *fleet.link[load, [tag, other]]) for other in outlets
+    )
 
 
 def _genuine(fleet: Fleet, load: int, tag: int, controlled: Collection[int]) -> bool:

@@ -10,6 +10,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from statistics import median
 
@@ -29,6 +30,11 @@ class Family:
 
     units: tuple[str, ...]
     roles: dict[str, dict[str, int]]
+
+    @cached_property
+    def numbered(self) -> bool:
+        """Whether each unit has a number or a letter."""
+        return all(len(unit) == 1 or re.search(r"\d", unit) for unit in self.units)
 
     @property
     def rows(self) -> set[int]:
@@ -57,9 +63,8 @@ def families(names: Sequence[str], traits: Sequence[Traits]) -> list[Family]:
         family = _family(whole, {role: shared[role] for role in fitting})
         proven = [len(tags) for role, tags in family.roles.items() if role in like]
         if len(proven) > 1 and len(whole) > 1 and len({*map(kind_of, whole)}) == 1:
-            numbered = all(re.search(r"\d", unit) for unit in whole)
             uncut = not any(re.search(r"[^\W_]\*|\*[^\W_]", role) for role in family.roles)
-            candidates.append(((sum(proven), numbered, len(whole), uncut, len(whole[0])), family))
+            candidates.append(((sum(proven), family.numbered, len(whole), uncut, len(whole[0])), family))
     found, taken = [], set[int]()
     for _, family in sorted(candidates, key=lambda each: each[0], reverse=True):
         if taken.isdisjoint(family.rows):

@@ -128,3 +128,13 @@ def test_what_flows_into_an_exchanger_is_a_condition_and_no_output():
 )
 def test_what_a_name_says(name, kind):
     assert kind_of(name) == kind
+
+
+def test_an_outlet_that_feeds_the_next_is_its_input():
+    rng = np.random.default_rng(6)
+    flow = 50 + 10 * wander(rng, 30)
+    first = 80 + lag(20 * wander(rng, 10) - flow, 2)
+    assets = found(
+        {"flow": flow, "heater_out": first, "cooler_out": 0.8 * lag(first, 1) + rng.normal(0, 0.1, ROWS)}
+    )
+    assert assets["cooler_out"].input == "heater_out"
