@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,7 +27,10 @@ from monitor.config.settings import Settings
 from monitor.report import words
 from monitor.runtime.actions import Actions, system_user
 from monitor.runtime.logbook import Job, Reading, read_jobs, record
+from monitor.runtime.renames import follow_renames
+from monitor.store import queries
 from monitor.store.database import open_store
+from monitor.store.lock import scan_lock
 
 _ROWS = 60  # of a table on the screen
 _NAMED = 8
@@ -44,14 +47,14 @@ def import_log(
     """Record the log's repairs, all or none. `given` are the keys after --set."""
     settings = load(config, database=database)
     found = read_jobs(file, settings, _keys(settings, given), lambda note: tell(f"Note: {note}", "yellow"))
-    with (
-        open_store(settings.database, settings.database_password_env) as store,
-        suppress(_DryRun),
-        store.transaction(write=True),
-    ):
-        jobs = record(Actions(store, settings, system_user(), "shell"), found.jobs)
-        if dry_run:
-            raise _DryRun
+    with open_store(settings.database, settings.database_password_env) as store:
+        if any(a.formerly and not queries.summary(store, name) for name, a in settings.assets.items()):
+            with scan_lock(store):  # it may have been renamed since the last scan
+                follow_renames(store, settings)
+        with suppress(_DryRun), store.transaction(write=True):
+            jobs = record(Actions(store, settings, system_user(), "shell"), found.jobs)
+            if dry_run:
+                raise _DryRun
     if as_json:
         print_json({**asdict(found), "jobs": [*map(asdict, jobs)], "dry_run": dry_run})
         return
@@ -139,7 +142,7 @@ def print_hindsight(
         ]
         _print_some(["Nothing logged after", "Raised", "Alert", "Ended"], rows)
     leads = [(f.time - f.warning.raised_at).total_seconds() for f in failures if f.warning]
-    ahead = f", typically {format_duration(median(leads), 2)} ahead" if leads else ""
+    ahead = f", {'typically ' * (len(leads) > 1)}{format_duration(median(leads), 2)} ahead" if leads else ""
     watched = format_count(sum(failure.watched for failure in failures), "logged failure")
     say(f"Of {watched} while it watched, {len(leads):,} had a warning{ahead}.")
     say(f"Nothing was logged after {format_count(len(unfollowed), 'alert')}.")
@@ -150,10 +153,12 @@ def _about(alert: Alert) -> str:
 
 
 def _parts(assets: Sequence[str]) -> str:
-    """A machine's parts, with what their names begin with said once."""
-    shared = os.path.commonprefix(list(assets))  # noqa: RUF071
-    shared = shared[: max(map(shared.rfind, "._ ")) + 1] if len(assets) > 1 else ""
-    return shared + format_names([name.removeprefix(shared) for name in assets], _NAMED)
+    """A machine's parts, with its name said once."""
+    machine = assets[0].partition(".")[0]
+    if not all(name.startswith(f"{machine}.") for name in assets):
+        return format_names(assets, _NAMED)
+    own = (re.sub(rf"^({re.escape(machine)}[\W_]+)+(?=.)", "", name) for name in assets)
+    return f"{machine}: {format_names([*own], _NAMED)}"
 
 
 def _short(note: str) -> str:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import compress
 from pathlib import Path
 from typing import Literal
 
@@ -25,6 +26,7 @@ _PART = (
     r"\b(comp[oa][ns]+[ae]nt|komponente|(object )?part$|sub ?system|assembly|bau(teil|gruppe)|onderdeel)",
 )
 _NOTE = r"^(desc|remark|note|comment|work|short text|kurztext|beschreib|bemerk|omschr|observ)", r"desc|text"
+_NOT_DONE = re.compile(r"\b(not|no|be|needs?|nicht|niet|pas|non|não) (yet )?\w+")  # as in `to be replaced`
 
 
 @dataclass(frozen=True)
@@ -71,24 +73,23 @@ def read_jobs(path: Path, settings: Settings, keys: Logbook, tell: Callable[[str
         for key in ("equipment_column", "part_column", "note_column", "time_column")
     ]
     failures = moments.get("failure_column", [None] * len(log.rows))
-    rows = zip(wanted, log.numbers, moments["time_column"], failures, *cells, strict=True)
-    jobs = [
-        _placed(Job(number, time, equipment, part, note, failed), written, directory, keys.replaced)
-        for kept, number, time, failed, equipment, part, note, written in rows
-        if kept
-    ]
+    rows = zip(log.numbers, moments["time_column"], failures, *cells, strict=True)
+    meanings, jobs = directory.meanings(cells[0]), []
+    for number, time, failed, equipment, part, note, written in compress(rows, wanted):
+        unknown = f"no asset or equipment is named '{equipment}'" if equipment else "it names no equipment"
+        meant = meanings.get(equipment, Unplaced(unknown))
+        assets = meant if isinstance(meant, Unplaced) else directory.assets(meant, part, note)
+        jobs.append(_placed(Job(number, time, equipment, part, note, failed), assets, written, keys.replaced))
     return Reading(jobs, {key: log.header[place] for key, place in places.items()}, wanted.count(False))
 
 
-def _placed(job: Job, written: str, directory: Directory, replaced: Sequence[str]) -> Job:
-    try:
-        assets = directory.assets(job.equipment, job.part, job.note)
-    except Unplaced as error:
-        return replace(job, outcome="unplaced", reason=str(error))
+def _placed(job: Job, assets: list[str] | Unplaced, written: str, replaced: Sequence[str]) -> Job:
+    if isinstance(assets, Unplaced):
+        return replace(job, outcome="unplaced", reason=assets.reason)
     if job.time is None:
         reason = f"'{written}' is no date" if written else "it has no date, so it may not be done yet"
         return replace(job, outcome="unplaced", reason=reason)
-    said = f" {' '.join(words_of(job.note))} "
+    said = _NOT_DONE.sub("", f" {' '.join(words_of(job.note))} ")
     new = any(f" {' '.join(words_of(phrase))} " in said for phrase in replaced)
     failed = job.failed_at if job.failed_at and job.failed_at < job.time else None
     return replace(job, assets=tuple(assets), replaced=new, failed_at=failed)
@@ -122,7 +123,8 @@ def _columns(log: Log, directory: Directory) -> dict[str, int]:
             else "no column holds dates. Set `time_column`, and `time_format` if they are spelt unusually."
         )
     take("failure_column", headed(_FAILED, actual))
-    known = {place: sum(map(directory.knows, set(log.column(place)))) for place in texts}
+    columns = {place: log.column(place) for place in texts}
+    known = {at: sum(map(directory.meanings(cells).__contains__, cells)) for at, cells in columns.items()}
     take("equipment_column", sorted(filter(known.__getitem__, texts), key=lambda place: -known[place]))
     if "equipment_column" not in found:
         raise Unreadable(
@@ -131,7 +133,7 @@ def _columns(log: Log, directory: Directory) -> dict[str, int]:
         )
     take("part_column", headed(_PART, texts))
     take("note_column", headed(_NOTE, texts))
-    spaces = {place: sum(cell.count(" ") for cell in log.column(place)) for place in texts}
+    spaces = {place: sum(cell.count(" ") for cell in cells) for place, cells in columns.items()}
     take("note_column", sorted(filter(spaces.__getitem__, texts), key=lambda place: -spaces[place]))
     return found
 

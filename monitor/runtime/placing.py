@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 from monitor.base.errors import UsageError, suggestion
 from monitor.config.logbook import Logbook
 from monitor.config.settings import Settings
 
+_LONGEST_NAME = 200
+_MOST_BLANKS = 2  # in a location; a sentence that ends with a name is none
 _SHORTEST_STEM = 3  # letters, for one word to stand for a longer one: `gen` for generator
 _MEASUREMENTS = frozenset({"temp", "temperature", "pv", "avg", "mean"})  # in a tag, but the name of no part
 
 
-class Unplaced(Exception):
+@dataclass(frozen=True)
+class Unplaced:
     """Why a row belongs to no asset."""
+
+    reason: str
 
 
 def words_of(text: str) -> list[str]:
@@ -45,27 +51,29 @@ class Directory:
             self._stated[tuple(words_of(theirs))] = ours
         self._parts = {tuple(words_of(theirs)): ours for theirs, ours in keys.parts.items()}
 
-    def knows(self, equipment: str) -> bool:
-        """Whether the text names an asset or a machine."""
-        return bool(self._labels(equipment))
+    def meanings(self, texts: Iterable[str]) -> dict[str, Sequence[str] | Unplaced]:
+        """The assets or machines that each of a column's texts names, of those that name any.
 
-    def _labels(self, text: str) -> Sequence[str]:
-        """A functional location, such as `SITE-U2-P101`, is known by its end."""
-        words = tuple(words_of(text))
-        if words in self._stated:
-            return self._stated[words]
-        if text in self._exact:
-            return [text]
-        ends = [text, *(text[found.end() :] for found in re.finditer(r"[\W_]+", text[:200]))]
-        return next((found for end in ends if (found := self._named.get(tuple(words_of(end))))), ())
+        A functional location, such as `SITE-U2-P101`, is known by its end, unless another ends alike.
+        """
+        found: dict[str, Sequence[str] | Unplaced] = {}
+        by_end = defaultdict[tuple[str, ...], list[str]](list)
+        for text in (text for text in dict.fromkeys(texts) if len(text) <= _LONGEST_NAME):
+            if (words := tuple(words_of(text))) in self._stated or text in self._exact:
+                found[text] = self._stated.get(words, [text]) or Unplaced(f"`names` leaves out '{text}'")
+                continue
+            tails = (tuple(words_of(text[cut.end() :])) for cut in re.finditer(r"[\W_]+", text))
+            ends = [words, *tails] if text.count(" ") <= _MOST_BLANKS else [words]
+            if end := next((end for end in ends if end in self._named), None):
+                labels = self._named[end]
+                found[text] = Unplaced(f"'{text}' could be {' or '.join(labels)}") if labels[1:] else labels
+                by_end[end] += [text] * (end != words)
+        for rivals in (same for same in by_end.values() if len({tuple(words_of(text)) for text in same}) > 1):
+            found |= dict.fromkeys(rivals, Unplaced(f"more than one is named like '{rivals[0]}'"))
+        return found
 
-    def assets(self, equipment: str, part: str, note: str) -> list[str]:
+    def assets(self, labels: Sequence[str], part: str, note: str) -> list[str] | Unplaced:
         """The assets that a row is about. With no part, a machine's are those that the note names, or all."""
-        labels = self._labels(equipment)
-        if not labels:
-            raise Unplaced(f"no asset or equipment is named '{equipment}'" if equipment else "no equipment")
-        if len(labels) > 1 and tuple(words_of(equipment)) not in self._stated:
-            raise Unplaced(f"'{equipment}' could be {' or '.join(labels)}")
         names = list(dict.fromkeys(name for label in labels for name in self._exact[label]))
         if names == list(labels):
             return names
@@ -75,9 +83,7 @@ class Directory:
             return [name for name in names if counts[name] == max(counts.values())]
         meant = [words_of(text) for text in self._parts.get(tuple(words_of(part)), [part])]
         found = [n for n in names if any(words and all(_among(w, own[n]) for w in words) for words in meant)]
-        if not found:
-            raise Unplaced(f"no watched part is named like '{part}'")
-        return found
+        return found or Unplaced(f"no watched part is named like '{part}'")
 
     def _own_words(self, name: str) -> set[str]:
         """What tells a part from the others of its machine."""

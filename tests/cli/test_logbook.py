@@ -142,6 +142,13 @@ def test_rows_that_cannot_be_placed_are_listed_with_the_reason(site, imported):
     assert "Recorded 1 row; 4 not placed; 1 left out by `only`." in lines
 
 
+def test_two_locations_that_end_alike_are_not_guessed_at(imported):
+    log = "Date,Location,Text\n2025-03-14,U1/P1,Not replaced\n2025-03-15,U2/P1,Took a spare from P1\n"
+    assert [job["outcome"] for job in jobs(imported(log, "--json"))] == ["unplaced", "unplaced"]
+    first, second = jobs(imported(log, "--json", "--set", "names.U1/P1=P1", "--set", "names.U2/P1=[]"))
+    assert (first["assets"], first["replaced"], second["outcome"]) == (BEARINGS + WINDING, False, "unplaced")
+
+
 def test_an_old_repair_leaves_a_later_alert_open(site, imported):
     with open_store(load(site / "monitor.toml").database) as store:
         raise_alert(store, "HX-101")
