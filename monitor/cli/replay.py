@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import asdict, replace
 from datetime import tzinfo
 from typing import TYPE_CHECKING
@@ -62,14 +63,14 @@ def replay(
         print_json({**as_data(result), **told})
     else:
         say(headline(result, settings.zone, "Replayed") + "\n")
-        _print_verdicts(verdicts, settings.zone)
+        _print_verdicts(verdicts, settings)
         blind = {name for name, verdict in verdicts if verdict.outcome == "data"}
         for name, reason in unseen.items():
             if name not in blind:
                 say(f"{name} could not be watched. {reason}", "yellow")
         if failures:
             print_hindsight(failures, unfollowed, settings.zone)
-        _print_advice(advice)
+        _print_advice(advice, settings)
         flags = site_flags(config, database)
         say(
             f"\nNext: `monitor status{flags}` shows where each asset stands, "
@@ -128,15 +129,24 @@ def _advice(settings: Settings) -> dict[str, Advice]:
         return advise(store, settings, progress)
 
 
-def _print_advice(advice: dict[str, Advice]) -> None:
-    """Assets of which the same is said share a paragraph; those that a change would help come first."""
+def _together(names: list[str], settings: Settings) -> str:
+    """The names, with a machine's in place of all its parts."""
     from monitor.base.units import format_names
 
+    machines = {name: asset.equipment for name, asset in settings.assets.items()}
+    sizes, present = Counter(machines.values()), Counter(machines[name] for name in names)
+    whole = {machine for machine, count in present.items() if machine and 1 < count == sizes[machine]}
+    shown = (str(machines[name]) if machines[name] in whole else name for name in names)
+    return format_names(list(dict.fromkeys(shown)), _MOST_ADVISED)
+
+
+def _print_advice(advice: dict[str, Advice], settings: Settings) -> None:
+    """Assets of which the same is said share a paragraph; those that a change would help come first."""
     groups: dict[Advice, list[str]] = {}
     for name, each in sorted(advice.items(), key=lambda item: not item[1].change):
         groups.setdefault(each, []).append(name)
     for each, names in list(groups.items())[:_MOST_ADVISED]:
-        say(f"\n{format_names(names, _MOST_ADVISED)}", "bold")
+        say(f"\n{_together(names, settings)}", "bold")
         lines = {"Watched": each.watched, "Not watched": each.not_watched, "Would help most": each.change}
         for label, text in lines.items():
             if text:
@@ -145,11 +155,12 @@ def _print_advice(advice: dict[str, Advice]) -> None:
         say(f"\n... and {more:,} more, which --json lists.")
 
 
-def _print_verdicts(verdicts: list[tuple[str, Verdict]], zone: tzinfo) -> None:
+def _print_verdicts(verdicts: list[tuple[str, Verdict]], settings: Settings) -> None:
     from monitor.alerts.score import ALPHA
     from monitor.base.units import format_date
     from monitor.report import words
 
+    zone = settings.zone
     # Gaps that came and went would bury the faults.
     gaps: dict[str, list[Alert]] = {}
     for name, verdict in verdicts:
@@ -171,8 +182,15 @@ def _print_verdicts(verdicts: list[tuple[str, Verdict]], zone: tzinfo) -> None:
         say("\nAccuracy: 100% less the first forecast's error, as a share of the life that remained.")
     if any(verdict.alpha_lambda is not None for _, verdict in verdicts):
         say(f"Alpha-lambda: whether that error was within {ALPHA:.0%} half way to the crossing.")
-    if gaps:
-        say("\n" + "\n".join(_gaps(name, alerts, zone) for name, alerts in gaps.items()))
+    alike: dict[object, list[str]] = {}
+    for name, alerts in gaps.items():
+        spells = tuple((alert.raised_at, alert.resolved_at) for alert in alerts)
+        alike.setdefault((settings.assets[name].equipment or name, spells), []).append(name)
+    if alike:
+        say(
+            "\n"
+            + "\n".join(_gaps(_together(names, settings), gaps[names[0]], zone) for names in alike.values())
+        )
 
 
 def _gaps(name: str, alerts: list[Alert], zone: tzinfo) -> str:

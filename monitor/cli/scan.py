@@ -93,9 +93,12 @@ def headline(result: ScanResult, zone: tzinfo, verb: str) -> str:
     """What was done, in one line."""
     from monitor.base.units import format_count, format_time
 
+    estimates = f", {format_count(result.estimates, 'new estimate')}" * bool(
+        result.estimates
+    )  # of the dynamics
     return (
         f"{verb} {format_count(result.assets, 'asset')} up to {format_time(result.as_of, zone)}: "
-        f"{format_count(result.samples, 'new sample')}, {format_count(result.estimates, 'new estimate')}."
+        f"{format_count(result.samples, 'new sample')}{estimates}."
     )
 
 

@@ -185,11 +185,7 @@ def _tell(
         return False
     say(f"{done} {format_count(len(loops), 'asset')}:\n")
     tables = [list(parts) for _, parts in groupby(loops, lambda loop: loop.machine or loop.name)]
-    rows = [_row(parts) for parts in tables[:_ROWS]]
-    headers = [header for header in rows[0] if any(row[header] for row in rows)]
-    print_table(headers, ([row[header] or "-" for header in headers] for row in rows))
-    if len(tables) > _ROWS:
-        say(f"... and {len(tables) - _ROWS:,} more.")
+    _print_assets(tables)
     if request.explain:
         for parts in tables:
             _explain(parts[0])
@@ -205,6 +201,25 @@ def _tell(
     if not request.pair and (spare := [tag for tag in tags if tag not in used]):
         say(f"Not used: {format_names(spare, _LISTED)}.")
     return True
+
+
+def _print_assets(tables: Sequence[Sequence[Loop]]) -> None:
+    """Loops in a table, and each machine in a paragraph that also stands for its sisters."""
+    rows = [_row(parts) for parts in tables if parts[0].dynamics]
+    if rows:
+        headers = [header for header in rows[0] if any(row[header] for row in rows[:_ROWS])]
+        print_table(headers, ([row[header] or "-" for header in headers] for row in rows[:_ROWS]))
+    fleets: dict[object, list[dict[str, str]]] = {}
+    for parts in (parts for parts in tables if not parts[0].dynamics):
+        like = tuple(part.sisters or part.name for part in parts), len(parts[0].tags)
+        fleets.setdefault(like, []).append(_row(parts))
+    for number, (first, *others) in enumerate([*fleets.values()][:_ROWS]):
+        say("\n" * bool(number or rows) + first.pop("Asset"), "bold")
+        sisters = format_names([other["Asset"] for other in others], _LISTED)
+        first["Sisters"] = sisters and f"{sisters}, each with its own tags"
+        say("\n".join(f"  {label}: {text}" for label, text in first.items() if text))
+    if more := len(rows[_ROWS:]) + sum(map(len, [*fleets.values()][_ROWS:])):
+        say(f"... and {more:,} more.")
 
 
 def _explain(loop: Loop) -> None:
@@ -259,10 +274,11 @@ def _say_what_next(config: Path, found: Survey, zone: tzinfo) -> None:
     last = max(tag.last for tag in found.tags.values() if tag.last is not None)
     flags = site_flags(config)
     say(f"\nNext: `monitor replay{flags}` goes through the data night by night.")
+    say("Before that, `monitor maintenance --import FILE` can add your maintenance log.")
     if time.time() - last / SECOND > 2 * DAY:
-        say(f"It ends on {format_date(from_ns(last), zone)}, so `monitor scan` would find it out of date.")
+        say(f"The data ends on {format_date(from_ns(last), zone)}, too long ago for `monitor scan`.")
     else:
-        say(f"After that, `monitor scan{flags}` takes in each new export.")
+        say(f"Afterwards, `monitor scan{flags}` takes in each new export.")
     if (last - first) / SECOND < 2 * DAY:
         say("It is too short for a trend. `monitor identify` fits one model to all of it.")
 

@@ -23,7 +23,7 @@ _EXAMPLES = {
         ("limits.time_constant.max", "25min", "a limit gets a forecast of the date on which it is crossed"),
         ("limits.gain.min", "-20%", "a percentage is a change from the baseline"),
     ],
-    False: [("limits.residual.max", 10, "for a forecast of the day when it reads so much more than it did")],
+    False: [("limits.residual.max", 10, "forecasts when an output will read 10 more at the same load")],
 }
 
 

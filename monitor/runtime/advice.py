@@ -128,6 +128,9 @@ def _advice(
     }
     limited = any(outlook.status != "not_tracked" and outlook.value is not None for outlook in outlooks)
     causes = {part: cause for part, (cause, _, _) in missing.items()}
+    if not controlled and "residual" in watched:  # the same in other units, and nobody asks it of a load
+        causes.pop("effort", None)
+        watched = watched.replace("effort and ", "")
     for outlook in outlooks if "dynamics" in watched else ():  # a quick loop has a gain, and no more
         if outlook.quantity == "time_constant" and outlook.status == "not_tracked" and outlook.note:
             causes["the time constant"] = outlook.note
@@ -147,12 +150,19 @@ def _advice(
 
 
 def _additions(loop: Loop) -> list[str]:
-    """Stops that are taken for running do most harm, then a load that is taken for wear."""
+    """Stops that are taken for running do most harm, then a load that is taken for wear.
+
+    A machine that has two of its loads gains little from a third.
+    """
+    has_load = any(
+        kind_of(tag).load for tag in loop.disturbances if tag not in loop.evidence.get("disturbances", ())
+    )
     rules = {"running": loop.running, "mode": loop.mode}
     changes = []
     for key in ("running", "disturbances", "setpoint", "mode"):
         for tag, evidence in loop.evidence.get(key, {}).items():
             setting = f"Set `{key} = {toml(rule.keys if (rule := rules.get(key)) else tag)}`"
             change = f"Add {toml(tag)} to `{key}`" if key == "disturbances" else setting
-            changes.append(f"{change}: {evidence}.")
+            if loop.dynamics or key != "disturbances" or not (has_load and kind_of(tag).load):
+                changes.append(f"{change}: {evidence}.")
     return changes

@@ -35,8 +35,8 @@ def is_valve(asset: Asset) -> bool:
 
 
 def may_be_valve(asset: Asset) -> bool:
-    """Whether it is one, or the data may yet show it to be."""
-    return is_valve(asset) or not (asset.slave or asset.units.input)
+    """Whether it is one, or the data may yet show it to be. A machine's load never is."""
+    return is_valve(asset) or (asset.dynamics and not (asset.slave or asset.units.input))
 
 
 def has_valve(asset: Asset, state: ValveState) -> bool:

@@ -132,7 +132,7 @@ def test_it_warns_of_loops_that_are_empty_or_still_and_of_batches(monitor, expor
 def test_the_next_step_suits_a_short_old_export_and_names_the_configuration(monitor, export):
     shown = monitor("init", export("A1.OP", "A1.PV"), "--config", "other.toml").stdout
     assert '`monitor replay --config "other.toml"`' in shown
-    assert "out of date" in shown
+    assert "too long ago" in shown
     assert "`monitor identify`" in shown
 
 

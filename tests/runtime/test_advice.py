@@ -68,6 +68,15 @@ def test_only_a_loop_is_told_to_move_its_input(keys, moved):
     assert change.startswith("Move it" if moved else "Set `dynamics = false`")
 
 
+def test_a_machine_is_told_of_the_weather_but_not_of_a_third_load_nor_of_its_effort():
+    found = {"wind": "it explains 4%", "ambient": "it explains 60%"}
+    loop = Loop("P", "power", "oil", disturbances=("speed",), dynamics=False)
+    loop = loop.with_guess("disturbances", ("speed", *found), found)
+    model = {"Watched": "its balance (residual)", "Not watched: effort": "it never moves"}
+    advice = _advice(Summary("healthy", "", day(1), model=model), TRACKED, loop, controlled=False)
+    assert (advice.not_watched, advice.change) == ("", 'Add "ambient" to `disturbances`: it explains 60%.')
+
+
 def test_like_parts_of_like_machines_are_to_be_sisters_and_two_parts_of_one_are_not():
     def assets(*pairs):
         return {y: Asset.model_validate({"source": "plant", "input": u, "output": y}) for u, y in pairs}
