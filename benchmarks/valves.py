@@ -43,7 +43,7 @@ def wearing(process, moves):
     for seed, (valve, slip) in enumerate(FRICTIONS, SEEDS[0]):
         keys = {"valve": valve, "count": len(size), "moves": round(100 * moves), "seed": seed}
         samples = loops.simulate(process, size, slip, outside=loops.daily, **keys)
-        yield tracker.advance(None, samples)[1], partial(np.interp, xp=samples.time, fp=size)
+        yield tracker.advance(None, None, samples)[1], partial(np.interp, xp=samples.time, fp=size)
 
 
 def accused(process, moves):
@@ -51,7 +51,7 @@ def accused(process, moves):
     for seed, load in enumerate(loops.upsets(60 * DAY, SEEDS[0]).values(), SEEDS[0]):
         states = []
         samples = loops.simulate(process, count=60 * DAY, moves=round(60 * moves), outside=load, seed=seed)
-        tracker.advance(None, samples, states)
+        tracker.advance(None, None, samples, states)
         yield any(state.established for state in states)
 
 

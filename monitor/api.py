@@ -129,7 +129,7 @@ def _frame(rows: Estimates, columns: Mapping[str, Any]) -> pd.DataFrame:
 def _days(samples: Samples) -> pd.DataFrame:
     parts = []
     for tracker in DAILY:
-        rows = tracker.advance(None, samples)[1]
+        rows = tracker.module.advance(tracker.options, None, samples)[1]
         status = "balance_status" if tracker.name == BALANCE else f"{tracker.quantities[0]}_status"
         numbers = {name: values for name, values in rows.numbers.items() if name in queries.LOOP_COLUMNS}
         parts.append(_frame(rows, {**numbers, status: rows.status}))

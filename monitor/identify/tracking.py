@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from monitor.base.types import Flags, Floats, Ints, Words
 from monitor.signals.samples import Samples
 
-__all__ = ["NUMBERS", "Estimates", "Method", "Samples"]
+__all__ = ["NUMBERS", "Estimates", "Method", "Samples", "Tracking"]
 
 NUMBERS = (
     "gain",  # output units per input unit; per second too if the note is `integrating`
@@ -130,19 +130,28 @@ class Estimates:
         )
 
 
-class Method(Protocol):
-    """A tracking method: a module with these two functions.
+class Tracking(Protocol):
+    """Every tracker: a module with these names.
 
     However the samples are cut into blocks, the rows are the same. There is one row for each recording
-    interval that holds a finite output, given out once a sample at or after its end has been seen.
-
-    A module whose state is a dataclass or a NamedTuple names that class in `STATE_TYPE`.
+    interval or day that holds a finite output, given out once a sample at or after its end has been seen.
     """
 
+    STATE_TYPE: type[Any]
     STATE_VERSION: int  # raised when the state changes in form or meaning; an older one is not used
 
-    def advance(self, options: Any, state: Any, samples: Samples) -> tuple[Any, Estimates]:
-        """Take in the next block of samples, starting afresh if `state` is None."""
+    def advance(
+        self, options: Any, state: Any, samples: Samples, trail: list[Any] | None = None
+    ) -> tuple[Any, Estimates]:
+        """Take in the next block of samples, starting afresh if `state` is None.
+
+        A tracker whose state bears on the alerts adds the state after each row to `trail`. A replay reports
+        on those states, and never goes on from them.
+        """
+
+
+class Method(Tracking, Protocol):
+    """A tracker of the dynamics, of which the user may choose one."""
 
     def describe(self, options: Any, state: Any, disturbances: Sequence[str] = ()) -> dict[str, str]:
         """The model in use and each choice behind it, in plain words: {"Dead time": "90 s"}.

@@ -35,6 +35,9 @@ def beyond_percent(low: float, high: float) -> bool:
     return bool(low < SHUT - OVERTRAVEL or high > OPEN + OVERTRAVEL)
 
 
-def in_percent(low: float, high: float) -> bool:
-    """Whether an input with that range could be in per cent of travel, and not on a scale of 1 or of 20."""
-    return bool(high > _OTHER_SCALES) and not beyond_percent(low, high)
+def in_percent(low: float, high: float, *, sure: bool = True) -> bool:
+    """Whether an input with that range could be in per cent of travel.
+
+    It is not if it could be a fraction; nor, to be `sure`, if it could be in volts or milliamperes.
+    """
+    return bool(high > (_OTHER_SCALES if sure else 1 + OVERTRAVEL / OPEN)) and not beyond_percent(low, high)

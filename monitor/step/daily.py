@@ -18,7 +18,7 @@ from monitor.forecast.records import Limit, Tolerance
 from monitor.identify.balance import describe as balance_words
 from monitor.identify.balance import tracker as balance
 from monitor.identify.balance.hours import OUTPUT
-from monitor.identify.balance.operation import FULL_TRAVEL
+from monitor.signals.actuator import OPEN
 from monitor.step.loop import ACTUATOR, has_valve, in_travel, is_valve, valve_facts
 
 if TYPE_CHECKING:
@@ -77,12 +77,12 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
     seen = from_ns(travel.last_met * int(DAY) * SECOND)
     return Report(
         model,
-        (Limit("effort", "max", FULL_TRAVEL, optional=True),) * is_valve,
+        (Limit("effort", "max", OPEN, optional=True),) * is_valve,
         _tolerances(plant),
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
         output=output,
-        full_travel=FULL_TRAVEL if is_valve else None,
+        full_travel=OPEN if is_valve else None,
     )
 
 
@@ -120,7 +120,7 @@ def health_report(asset: Asset, state: HealthState, described: bool) -> Report:
     """The last week's measures of the loop."""
     lately, tolerances = state.lately() if described else {}, {}
     if is_valve(asset):
-        tolerances["travel"] = Tolerance(FULL_TRAVEL, _DOUBLED)
+        tolerances["travel"] = Tolerance(OPEN, _DOUBLED)
     if math.isfinite(state.setpoint):
         tolerances["error_spread"] = Tolerance(_OF_SETPOINT * state.setpoint, _DOUBLED)
     return Report(

@@ -22,18 +22,29 @@ class Screened:
     blocks: tuple[Samples, ...]
     verdicts: tuple[Verdict, ...]  # of the days that they complete
 
-    def sound(self, tracker: str, rows: Estimates) -> Estimates:
-        """The rows, with no numbers for a day that was tracked before a tag's fault could be known."""
-        spoilt = [v.time for v in self.verdicts if any(depends(tracker, role) for role in v.missed)]
-        if not spoilt or tracker == DYNAMICS or not (void := np.isin(rows.time, spoilt)).any():
+    def sound(self, tracker: str, block: Samples, rows: Estimates) -> Estimates:
+        """The rows that a tracker made of a block, without the numbers that its samples cannot bear.
+
+        Those are the speed of the response to a coarse input, and all of a day that was tracked before a
+        tag's fault could be known.
+        """
+        if tracker == DYNAMICS:
+            if block.coarse_from is None or not len(rows):
+                return rows
+            coarse = (rows.time > block.coarse_from) & (rows.status == "ok")
+            return rows.without_speed(coarse, "gain_only,coarse_input")
+        spoilt = [
+            v.time for v in self.verdicts if v.missed and any(_reads(tracker, role) for role in v.missed)
+        ]
+        if not spoilt or not (void := np.isin(rows.time, spoilt)).any():
             return rows
         numbers = {name: np.where(void, np.nan, column) for name, column in rows.numbers.items()}
         return replace(rows, status=np.where(void, "gap", rows.status).astype(object), numbers=numbers)
 
 
-def depends(tracker: str, role: Role) -> bool:
-    """Whether the tracker reads a tag of that role. Each can do without the setpoint."""
-    return role != "disturbance" or tracker in (DYNAMICS, BALANCE)
+def _reads(tracker: str, role: Role) -> bool:
+    """Whether a daily tracker's row depends on a tag of that role."""
+    return role != "disturbance" or tracker == BALANCE
 
 
 def screen(asset: Asset, before: Screen | None, blocks: Sequence[Samples]) -> Screened:
@@ -50,4 +61,5 @@ def _new_screen(asset: Asset) -> Screen:
     roles: list[tuple[str | None, Role]] = [(asset.input, "input"), (asset.output, "output")]
     roles += [(asset.setpoint, "setpoint"), *((tag, "disturbance") for tag in asset.disturbances)]
     tags = [(tag, role) for tag, role in roles if tag]
-    return new_screen(tags, {tag: asset.read_for(tag) for tag, _ in tags if asset.formula(tag)})
+    operands = {tag: asset.read_for(tag) for tag, _ in tags if asset.formula(tag)}
+    return new_screen(tags, operands, asset.running.tag if asset.running else None)

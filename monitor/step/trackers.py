@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
-from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from monitor.alerts.alert import BALANCE, DYNAMICS
 from monitor.base.plain import from_plain, is_record, to_plain
 from monitor.base.quantities import given_by
-from monitor.base.types import State
 from monitor.config.asset import Asset
 from monitor.identify.balance import describe as balance_words
 from monitor.identify.methods import method_for, module_name
 from monitor.identify.status import STATUSES
-from monitor.identify.tracking import Estimates, Samples
-from monitor.identify.valve.verdict import REASONS
+from monitor.identify.tracking import Estimates, Tracking
+from monitor.identify.valve.verdict import REASONS, ValveOptions
 from monitor.step.daily import Report, balance_report, health_report, valve_report
 from monitor.step.loop import is_valve, may_be_valve
 from monitor.step.screening import Screened
@@ -30,7 +28,7 @@ __all__ = ["DAILY", "DYNAMICS", "Progress", "Tracker", "numbered", "trackers_of"
 
 @dataclass(frozen=True)
 class Tracker:
-    """One way of turning an asset's samples into rows. Its module keeps to `identify.tracking.Method`."""
+    """One way of turning an asset's samples into rows. Its module keeps to `Tracking`."""
 
     name: str
     module_name: str  # loaded on first use, since compiled code would slow the commands that only read
@@ -42,9 +40,9 @@ class Tracker:
     wears: bool = True  # a sudden recovery of its quantities is a repair
 
     @property
-    def module(self) -> ModuleType:
+    def module(self) -> Tracking:
         """The code that does the tracking."""
-        return import_module(self.module_name)
+        return cast(Tracking, import_module(self.module_name))
 
     def fresh(self, asset: Asset) -> TrackerState:
         """Its state before any sample."""
@@ -52,25 +50,10 @@ class Tracker:
 
     def inner(self, kept: TrackerState) -> Any:
         """The module's own state; ValueError if it does not have the fields that the module has now."""
-        kind = getattr(self.module, "STATE_TYPE", State)
+        kind = self.module.STATE_TYPE
         if kept.inner is None or (is_record(kept.inner) and isinstance(kept.inner, kind)):
             return kept.inner  # it has not been through the store since the last step
         return from_plain(kind, kept.inner, self.name)
-
-    def advance(self, inner: Any, samples: Samples, trail: list[Any] | None = None) -> tuple[Any, Estimates]:
-        """Take in a block. A daily tracker whose state bears on the alerts adds that of each row to `trail`.
-
-        A replay reports on those states, and never goes on from them.
-        """
-        if self.name != DYNAMICS:
-            inner, rows = self.module.advance(inner, samples, trail, **(self.options or {}))
-            return inner, rows
-        inner, rows = self.module.advance(self.options, inner, samples)
-        if samples.coarse_from is not None and len(rows):
-            rows = rows.without_speed(
-                (rows.time > samples.coarse_from) & (rows.status == "ok"), "gain_only,coarse_input"
-            )
-        return inner, rows
 
     def run(self, kept: TrackerState, passed: Screened, trail: list[Any] | None = None) -> Progress:
         """Take in the blocks that have passed the screen."""
@@ -78,8 +61,8 @@ class Tracker:
             return Progress(self, kept.inner, [])
         inner, parts = self.inner(kept), []
         for block in passed.blocks:
-            inner, rows = self.advance(inner, block, trail)
-            parts.append(passed.sound(self.name, rows))
+            inner, rows = self.module.advance(self.options, inner, block, trail)
+            parts.append(passed.sound(self.name, block, rows))
         return Progress(self, inner if is_record(inner) else to_plain(inner), parts)
 
     def report(self, asset: Asset, kept: TrackerState | None, *, described: bool) -> Report:
@@ -132,7 +115,7 @@ def trackers_of(asset: Asset) -> tuple[Tracker, ...]:
     """The trackers that can apply to the asset."""
     if asset.input is None:
         return (_BALANCE,)
-    valve = replace(_VALVE, options={"known": is_valve(asset)})
+    valve = replace(_VALVE, options=ValveOptions(known=is_valve(asset)))
     daily = (_BALANCE, valve, _HEALTH) if may_be_valve(asset) else (_BALANCE, _HEALTH)
     if not asset.dynamics:
         return daily

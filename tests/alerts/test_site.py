@@ -22,12 +22,12 @@ LATE = np.arange(COUNT) >= ONSET
 
 
 def record(name, samples, *, fitted=True, **keys):
-    days = health.advance(None, samples)[1]
+    days = health.advance(None, None, samples)[1]
     found = Record(
         name, True, True, True, True, health=Rows(days.time // DAY, days.numbers, days.text("sketch"))
     )
     if fitted:
-        days = valve.advance(None, samples)[1]
+        days = valve.advance(None, None, samples)[1]
         found = replace(found, valve=Rows(days.time // DAY, days.numbers, days.status))
     return replace(found, **keys)
 

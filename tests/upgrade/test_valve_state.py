@@ -19,7 +19,7 @@ def test_it_goes_on_with_the_same_verdict(sticky):
         samples = simulate(FLOW, 2.3, 0.4, count=COUNT)
     else:
         samples = simulate(LEVEL, count=COUNT, outside=upsets(COUNT, 0)["uneven square"])
-    inner = to_plain(tracker.advance(None, samples[:SAVED_AT])[0])
+    inner = to_plain(tracker.advance(None, None, samples[:SAVED_AT])[0])
     del inner["information"], inner["evidence"]["shaped"]
     inner["evidence"]["load"] = 1.0
     kept = TrackerState(2, "", ("OP", "PV"), inner)
@@ -28,7 +28,7 @@ def test_it_goes_on_with_the_same_verdict(sticky):
 
     kept = upgrades.read(stored).trackers["valve"]
     assert kept.version == tracker.STATE_VERSION
-    rows = tracker.advance(from_plain(tracker.STATE_TYPE, kept.inner), samples[SAVED_AT:])[1]
+    rows = tracker.advance(None, from_plain(tracker.STATE_TYPE, kept.inner), samples[SAVED_AT:])[1]
     assert set(rows.status) == {"ok" if sticky else "other_cycle"}
-    unbroken = tracker.advance(None, samples)[1].numbers["stiction"][-len(rows) :]
+    unbroken = tracker.advance(None, None, samples)[1].numbers["stiction"][-len(rows) :]
     np.testing.assert_allclose(rows.numbers["stiction"], unbroken, rtol=1e-9)

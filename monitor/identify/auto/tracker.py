@@ -36,7 +36,9 @@ _QUICK, _QUICK_HORIZON = 0.25, 4000  # s, and samples
 _SLOW, _SLOW_HORIZON = 900, 400
 
 
-def advance(options: AutoOptions, state: AutoState | None, samples: Samples) -> tuple[AutoState, Estimates]:
+def advance(
+    options: AutoOptions, state: AutoState | None, samples: Samples, trail: object = None
+) -> tuple[AutoState, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     state = _fresh(options, samples) if state is None else _copy(state)
     parts = [_advance(options, state, samples[at : at + _STRIDE]) for at in range(0, len(samples), _STRIDE)]

@@ -14,11 +14,8 @@ import numpy as np
 from monitor.base.types import Flags, Floats, Ints
 from monitor.identify.balance import hours as hr
 from monitor.identify.balance.hours import INPUT, OUTPUT
+from monitor.signals.actuator import NEAR_ZERO, OVERTRAVEL, in_percent, is_open
 
-FULL_TRAVEL = 100.0  # of an input in per cent
-OVERTRAVEL = 6.0  # controllers drive a valve up to this far beyond 0 and 100%, to seat it
-_AT_FULL = 0.5  # per cent: nearer than this to full travel is at it
-_SHUT = 0.03  # of the input's usual size: what a meter may read when nothing flows
 _HABIT = 0.6  # share of its moving hours in which an on/off input touches its lower end
 _PARKED = 0.1  # share of the first days spent fully open, from which that is how the plant stands idle
 _NEAR = 0.25  # of the setpoint: an output that is further from it is not being held there
@@ -65,8 +62,8 @@ def learn(hours: Floats) -> Operation:
     hours = hours[hours[:, hr.COUNT] > 0]
     low, high = hours[:, hr.LOW_INPUT], hours[:, hr.HIGH_INPUT]
     shut = _shut(hours)
-    percent = bool(low.min() >= -OVERTRAVEL and 1 + OVERTRAVEL / 100 < high.max() <= FULL_TRAVEL + OVERTRAVEL)
-    full = (low >= FULL_TRAVEL - _AT_FULL) & percent
+    percent = in_percent(low.min(), high.max(), sure=False)
+    full = is_open(low) & percent
     moving = (high > low) & (high > shut)
     on_off = bool(moving.any() and np.mean(low[moving] <= shut) > _HABIT)
     free = hours[(high > shut) & ~full]
@@ -89,9 +86,9 @@ def _shut(hours: Floats) -> float:
         and _PARKED < parked.mean() < 1
         and np.mean(high[~parked] > low[~parked]) > _RESTLESS
     ):
-        return floor + _SHUT * (size - floor)
+        return floor + NEAR_ZERO * (size - floor)
     one_sided = np.quantile(low, 0.05) >= -max(0.1 * size, OVERTRAVEL * (high.max() <= 0))
-    return _SHUT * size if one_sided else -np.inf
+    return NEAR_ZERO * size if one_sided else -np.inf
 
 
 def _ripples(hours: Floats) -> Floats:
@@ -168,7 +165,7 @@ def sort(operation: Operation, hours: Floats, spacing: int) -> Sorted:
     error = np.abs(hr.means(hours)[:, OUTPUT] - setpoint)
     astray, near = error > operation.tolerance, error < _NEAR * np.abs(setpoint)
     resting = (low == high) & ((hours[:, hr.COUNT] > 1) | (joined & (low == before[:, INPUT])))
-    full = (low >= FULL_TRAVEL - _AT_FULL) & (high <= FULL_TRAVEL + OVERTRAVEL) & operation.percent
+    full = is_open(low) & is_open(high) & operation.percent
     constant = daily(np.fmin, hours[:, hr.LOW_OUTPUT]) == daily(np.fmax, hours[:, hr.HIGH_OUTPUT])
     constant &= daily(np.add, hours[:, hr.COUNT]) >= _A_FEW
 
@@ -184,7 +181,7 @@ def sort(operation: Operation, hours: Floats, spacing: int) -> Sorted:
         kind[(daily(np.fmax, high) <= operation.shut) | ((high <= operation.shut) & astray)] = OFF
     else:
         if operation.parks_open and operation.percent:
-            kind[np.maximum(high, before[:, INPUT]) >= FULL_TRAVEL - _AT_FULL] = SATURATED
+            kind[is_open(high) | is_open(before[:, INPUT])] = SATURATED
         else:
             kind[full] = np.where(near & operation.follows, USABLE, SATURATED)[full]
         settling = before[:, INPUT] if spacing == 1 else low

@@ -9,7 +9,8 @@ import numpy as np
 
 from monitor.base.types import Flags, Floats, Ints
 from monitor.identify.balance import hours as hr
-from monitor.identify.balance.operation import FULL_TRAVEL, REASONS, USABLE, Sorted
+from monitor.identify.balance.operation import REASONS, USABLE, Sorted
+from monitor.signals.actuator import OPEN
 
 POINT_HOURS = 4  # long against the lags of most loops, and still six points a day
 
@@ -47,7 +48,7 @@ def by_day(found: Sorted, spacing: int) -> list[Day]:
     day, inputs = hr.days(hours), hr.means(hours)[:, hr.INPUT]
     starts = hr.starts_of(day)
     tally = np.add.reduceat(found.kind[:, None] == np.arange(len(REASONS)), starts, dtype=np.int64)
-    pinned = ~np.logical_or.reduceat(usable & (np.abs(inputs - FULL_TRAVEL) > 1), starts)
+    pinned = ~np.logical_or.reduceat(usable & (np.abs(inputs - OPEN) > 1), starts)
     # At its stop the input no longer says what the plant needs, so it counts only when there is no other.
     usable &= ~found.straining | np.repeat(pinned, np.diff(starts, append=len(hours)))
     columns = (

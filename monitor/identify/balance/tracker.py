@@ -24,6 +24,7 @@ from monitor.identify.balance import travel as tr
 from monitor.identify.balance.commission import WINDOW_DAYS, WINDOW_POINTS, commission, is_enough
 from monitor.identify.balance.terms import Reference
 from monitor.identify.tracking import Estimates, Samples
+from monitor.signals.actuator import OPEN
 
 STATE_VERSION = 1
 
@@ -65,7 +66,7 @@ STATE_TYPE = BalanceState
 
 
 def advance(
-    state: BalanceState | None, samples: Samples, trail: list[BalanceState] | None = None
+    options: None, state: BalanceState | None, samples: Samples, trail: list[BalanceState] | None = None
 ) -> tuple[BalanceState, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     state = state or BalanceState()
@@ -133,12 +134,7 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
     if not len(day.points):
         parked = day.reason == "saturated" and plant.operation.parks_open
         return plant, ("off" if parked else day.reason, _UNKNOWN)
-    if (
-        day.pinned
-        and plant.operation.follows
-        and plant.operation.percent
-        and usual < _NEARLY_OPEN * op.FULL_TRAVEL
-    ):
+    if day.pinned and plant.operation.follows and plant.operation.percent and usual < _NEARLY_OPEN * OPEN:
         return plant, ("saturated", _UNKNOWN)
     if not day.pinned:
         plant = replace(plant, travel=tr.update(plant.travel, day, usual, _strained_effort(plant, day)))

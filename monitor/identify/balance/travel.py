@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT
-from monitor.identify.balance.operation import FULL_TRAVEL, OVERTRAVEL
+from monitor.signals.actuator import OPEN, OVERTRAVEL
 
 _DAYS_TO_TELL = 4  # on which the same ceiling is met
 _DAYS_TO_FORGET = 14  # running days without meeting it
@@ -40,7 +40,7 @@ class Travel:
     @property
     def beyond_full(self) -> bool:
         """Whether the input has gone further than one in per cent can."""
-        return self.highest > FULL_TRAVEL + OVERTRAVEL
+        return self.highest > OPEN + OVERTRAVEL
 
     @property
     def lost(self) -> bool:
@@ -62,9 +62,7 @@ def update(travel: Travel, day: pt.Day, effort: float, strained: float) -> Trave
         lowest = float(pt.means(day.strained)[:, INPUT].min())
         ceiling = lowest if lowest >= day.highest - _SAME * abs(day.highest) else math.nan
     effort = travel.effort if travel.met else effort
-    if (
-        abs(ceiling - FULL_TRAVEL) < 1 and strained - effort > _WOUND_UP
-    ) or ceiling < _LOWER * travel.highest:
+    if (abs(ceiling - OPEN) < 1 and strained - effort > _WOUND_UP) or ceiling < _LOWER * travel.highest:
         same = abs(ceiling - travel.ceiling) <= _SAME * abs(ceiling)
         return Travel(highest, ceiling, travel.met + 1 if same or travel.lost else 1, 0, effort, day.end)
     passed = day.highest > travel.ceiling + 2 * _SAME * abs(travel.ceiling)

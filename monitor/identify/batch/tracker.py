@@ -22,7 +22,9 @@ STATE_TYPE = BatchState
 _CYCLE_BATCHES = 7  # the cycle is the median length of so many
 
 
-def advance(options: BatchOptions, state: State | None, samples: Samples) -> tuple[State, Estimates]:
+def advance(
+    options: BatchOptions, state: State | None, samples: Samples, trail: object = None
+) -> tuple[State, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     names = windows.phase_names(options)
     if state is None:

@@ -38,7 +38,9 @@ _NAMES = {
 }
 
 
-def advance(options: ClassicOptions, state: State | None, samples: Samples) -> tuple[State, Estimates]:
+def advance(
+    options: ClassicOptions, state: State | None, samples: Samples, trail: object = None
+) -> tuple[State, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     state = state or {"witness": None}
     interval = _interval(options, samples.step)

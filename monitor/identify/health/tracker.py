@@ -84,7 +84,7 @@ STATE_TYPE = HealthState
 
 
 def advance(
-    state: HealthState | None, samples: Samples, trail: list[HealthState] | None = None
+    options: None, state: HealthState | None, samples: Samples, trail: object = None
 ) -> tuple[HealthState, Estimates]:
     """Take in the next block. A row's status is `ok`, or `off` if the plant did not run.
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.base.types import Flags, Floats
+from monitor.signals.actuator import OPEN, SHUT, beyond_percent
 
 Values = NDArray[np.float32]
 
@@ -16,7 +17,6 @@ FEWEST = 50  # samples; with fewer, nothing is concluded from the data
 _MOST_STATES = 5  # of a switch
 _RARE = 0.1  # the share of samples at which a tag that moves in steps may change
 _JUMP = 0.5  # standard deviations; a change in one sample that no lag has smoothed
-_TRAVEL = (-7.0, 107.0)  # per cent; control systems drive a valve a little past its ends
 _AT_REST = 0.01  # the least share of the time at one end of its range for a tag to rest there
 _ONE_WAY = 0.98  # the share of a counter's changes that are rises; it may be reset
 
@@ -70,7 +70,7 @@ class Traits:
     @property
     def percent(self) -> bool:
         """Whether its range is one that a valve's could be."""
-        return _TRAVEL[0] <= self.low and self.high <= _TRAVEL[1]
+        return not beyond_percent(self.low, self.high)
 
 
 def traits_of(values: Values, worded: bool) -> Traits:
@@ -97,7 +97,7 @@ def traits_of(values: Values, worded: bool) -> Traits:
         abrupt=bool(abrupt),
         stops=tuple(
             stop
-            for stop, beyond in ((0.0, bottom < 0), (100.0, top > 100))
+            for stop, beyond in ((SHUT, bottom < SHUT), (OPEN, top > OPEN))
             if not beyond and np.mean(known == stop) >= _AT_REST
         ),
     )

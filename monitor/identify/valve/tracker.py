@@ -21,7 +21,7 @@ from monitor.identify.valve.evidence import Evidence, least_error, noted, weigh
 from monitor.identify.valve.excerpt import Excerpt, excerpt
 from monitor.identify.valve.profile import NEARBY, Profile, best_delay, profile
 from monitor.identify.valve.regression import Regression, position, regression
-from monitor.identify.valve.verdict import is_notable, is_slight, judge
+from monitor.identify.valve.verdict import ValveOptions, is_notable, is_slight, judge
 from monitor.identify.valve.window import prepare
 from monitor.signals.actuator import beyond_percent, in_percent
 
@@ -109,12 +109,12 @@ class _Age(NamedTuple):
 
 
 def advance(
-    state: ValveState | None, samples: Samples, trail: list[ValveState] | None = None, *, known: bool = True
+    options: ValveOptions | None,
+    state: ValveState | None,
+    samples: Samples,
+    trail: list[ValveState] | None = None,
 ) -> tuple[ValveState, Estimates]:
-    """Take in the next block. There is a row for each window with data: a day, or more for slow data.
-
-    Unless the input is `known` to be a valve, there are no rows once it has left the range of per cent.
-    """
+    """Take in the next block. There is a row for each window with data: a day, or more for slow data."""
     state = state or ValveState()
     rest, windows = _DAYS.cut(state.rest, samples)
     rows = []
@@ -122,7 +122,7 @@ def advance(
         u = stretch.signals[INPUT]
         low, high = float(np.fmin.reduce(u, initial=state.low)), float(np.fmax.reduce(u, initial=state.high))
         state = replace(state, low=low, high=high)
-        if not known and beyond_percent(low, high):
+        if options and not options.known and beyond_percent(low, high):
             continue
         state = _take(replace(state, status="uncertain") if state.by_waveform else state, stretch, end)
         state = _with_waveform(state, stretch)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from monitor.identify.valve.evidence import Evidence
@@ -44,3 +44,9 @@ def judge(size: float, error: float, evidence: Evidence) -> tuple[str, bool]:
     if evidence.unexcited:
         return "no_excitation" if doubt == "uncertain" else doubt, False
     return "ok" if is_slight(size, error, evidence.reach / evidence.windows) else doubt, False
+
+
+class ValveOptions(NamedTuple):
+    """What the settings say of the input."""
+
+    known: bool = True  # it is a valve. If not, there are no rows once it has left the range of per cent

@@ -71,7 +71,7 @@ def cooler(clock, health=1.0, moves=0.0, reach=100.0, feed=None):
 
 def track(samples):
     """The state and rows of a fresh start."""
-    state, rows = tracker.advance(None, samples)
+    state, rows = tracker.advance(None, None, samples)
     return state, Rows(**vars(rows))
 
 

@@ -37,7 +37,7 @@ def dirty():
 def in_blocks(blocks, keep=lambda state: state):
     state, parts = None, []
     for block in blocks:
-        state, rows = tracker.advance(state, block)
+        state, rows = tracker.advance(None, state, block)
         state = keep(state)
         parts.append(rows)
     return Estimates.join(parts)
@@ -85,7 +85,7 @@ def test_neither_the_samples_nor_the_state_are_changed(place):
     samples = copy.deepcopy(dirty()[0])
     state, _ = track(samples[:place])
     before = codec.encode(state)
-    tracker.advance(state, samples[place:])
+    tracker.advance(None, state, samples[place:])
     assert codec.encode(state) == before
     np.testing.assert_equal(vars(samples), vars(dirty()[0]))
 

@@ -62,7 +62,9 @@ def test_half_a_healthy_year_teaches_at_once_and_keeps_the_level_of_its_baseline
     assert not state.plant.seasons.values.any()
     plant, first = state.plant, START / SECOND / DAY
     taught = seasons.taught(plant.reference, plant.slopes, plant.seasons, first, first + 200)
-    _, later = tracker.advance(replace(state, plant=replace(plant, seasons=taught)), samples[200 * 24 :])
+    _, later = tracker.advance(
+        None, replace(state, plant=replace(plant, seasons=taught)), samples[200 * 24 :]
+    )
     for days in ((205, 230), (340, 380)):
         assert between(later, *days) == pytest.approx(between(rows, 0, 200), abs=1)
 

@@ -20,7 +20,7 @@ def loop(days=1, seed=0):
 
 
 def day(samples):
-    return {name: column[-1] for name, column in tracker.advance(None, samples)[1].numbers.items()}
+    return {name: column[-1] for name, column in tracker.advance(None, None, samples)[1].numbers.items()}
 
 
 def test_the_shares_of_time_count_the_samples():
@@ -59,7 +59,7 @@ def test_a_cycle_whose_period_drifts_through_the_day_is_found_and_the_days_own_r
         1100, rel=0.2
     )
     daily = 5 * np.sin(2 * np.pi * np.arange(len(samples)) / 1440)
-    assert not tracker.advance(None, replace(samples, output=samples.output + daily))[1][
+    assert not tracker.advance(None, None, replace(samples, output=samples.output + daily))[1][
         "cycle_amplitude"
     ].any()
 
@@ -79,7 +79,7 @@ def test_a_cycle_is_measured_through_noise_and_over_days(period, noise):
 
 
 def test_a_wandering_error_is_hardly_ever_a_cycle():
-    rows = tracker.advance(None, loop(200))[1]
+    rows = tracker.advance(None, None, loop(200))[1]
     assert (rows.numbers["cycle_amplitude"] > 0).mean() < 0.02
 
 
@@ -90,7 +90,7 @@ def test_a_compressed_export_is_not_frozen_and_a_thermostat_is_not_at_a_stop():
 
 
 def test_a_plant_that_is_off_has_no_health():
-    rows = tracker.advance(None, replace(loop(), running=np.zeros(1440, bool)))[1]
+    rows = tracker.advance(None, None, replace(loop(), running=np.zeros(1440, bool)))[1]
     assert list(rows.status) == ["off"]
     assert np.isnan(rows.numbers["at_stop"]).all()
 
@@ -98,10 +98,10 @@ def test_a_plant_that_is_off_has_no_health():
 def test_any_cutting_gives_the_same_rows_and_a_gap_is_the_same_as_no_block():
     samples = loop(9)
     samples.output[2000:7000] = samples.output[9000:9100] = np.nan
-    whole = tracker.advance(None, samples)[1]
+    whole = tracker.advance(None, None, samples)[1]
     state, parts = None, []
     for first, last in [(0, 1), (1, 1440), (1440, 2000), (7000, 9000), (9100, 9101), (9101, None)]:
-        state, rows = tracker.advance(state, samples[first:last])
+        state, rows = tracker.advance(None, state, samples[first:last])
         state = from_plain(tracker.STATE_TYPE, to_plain(state))
         parts.append(rows)
     assert list((whole.time - MIDNIGHT) // (1440 * MINUTE)) == [1, 2, 5, 6, 7, 8, 9]

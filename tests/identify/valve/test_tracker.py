@@ -18,7 +18,7 @@ def wearing():
 
 
 def test_it_follows_a_valve_that_begins_to_stick_within_its_stated_errors(wearing):
-    state, rows = tracker.advance(None, wearing)
+    state, rows = tracker.advance(None, None, wearing)
     ok, numbers = rows.status == "ok", rows.numbers
     truth = np.interp(rows.time - 1e9 * numbers["lag"], wearing.time, TRUTH)
     assert ok[-8:].all()
@@ -38,7 +38,7 @@ def test_on_a_loop_that_is_seldom_moved_it_follows_from_half_of_the_limit(proces
     samples = simulate(
         process, growth, slip, valve=valve, count=len(growth), moves=moves, outside=daily, seed=5
     )
-    rows = tracker.advance(None, samples)[1]
+    rows = tracker.advance(None, None, samples)[1]
     late = np.interp(rows.time, samples.time, growth) > 1.5
     ok = late & (rows.status == "ok")
     size, error, lag = (rows.numbers[name][ok] for name in ("stiction", "stiction_se", "lag"))
@@ -59,7 +59,7 @@ def loads():
 def test_weeks_of_an_upset_with_a_shape_of_its_own_accuse_no_valve(process, loads):
     for name, load in loads.items():
         states = []
-        tracker.advance(None, simulate(process, count=21 * 1440, outside=load, seed=7), states)
+        tracker.advance(None, None, simulate(process, count=21 * 1440, outside=load, seed=7), states)
         assert not any(state.established for state in states), name
 
 
@@ -69,7 +69,7 @@ def test_a_sine_from_outside_is_not_stiction_between_rare_moves():
         samples = simulate(
             process, count=count, moves=10, outside=lambda t: 2 * np.sin(2 * np.pi * t / 130), seed=121
         )
-        tracker.advance(None, samples, states)
+        tracker.advance(None, None, samples, states)
         assert not any(state.established for state in states)
 
 
@@ -81,7 +81,7 @@ def test_days_that_show_nothing_of_the_valve_leave_the_estimate_as_old_as_it_is(
     samples.inputs[0, last] = 50 + np.repeat(rng.uniform(-0.2, 0.2, 96), 60)
     samples.output[last], samples.setpoint[last] = 70 + rng.normal(0, 0.05, 4 * 1440), 70
     states = []
-    tracker.advance(None, samples, states)
+    tracker.advance(None, None, samples, states)
     assert states[-1].last > states[11].last
     assert states[-1].lag > states[11].lag + 86_400  # with days weighted alike it would not grow
 
@@ -89,11 +89,11 @@ def test_days_that_show_nothing_of_the_valve_leave_the_estimate_as_old_as_it_is(
 @pytest.mark.parametrize("moved", [True, False])
 def test_any_cutting_gives_the_same_rows_from_a_state_of_bounded_size(wearing, moved):
     wearing = wearing if moved else simulate(FLOW, TRUTH, 0.4, count=len(TRUTH), seed=1)
-    whole = tracker.advance(None, wearing)[1]
+    whole = tracker.advance(None, None, wearing)[1]
     edges = [0, *np.sort(np.random.default_rng(0).integers(0, len(wearing), 25)), len(wearing)]
     state, parts = None, []
     for first, last in itertools.pairwise(edges):
-        state, rows = tracker.advance(state, wearing[first:last])
+        state, rows = tracker.advance(None, state, wearing[first:last])
         state = from_plain(tracker.STATE_TYPE, to_plain(state))
         assert len(state.rest) <= 1.2 * 1440
         assert state.held is None or len(state.held) <= 2.2 * 1440
@@ -105,29 +105,29 @@ def test_any_cutting_gives_the_same_rows_from_a_state_of_bounded_size(wearing, m
 
 
 def test_a_loop_that_only_holds_its_setpoint_is_measured_if_it_sticks_and_never_accused_if_not():
-    sticky = tracker.advance(None, simulate(FLOW, 2.3, 0.4, count=8 * 1440, seed=2))[1]
+    sticky = tracker.advance(None, None, simulate(FLOW, 2.3, 0.4, count=8 * 1440, seed=2))[1]
     assert sticky.numbers["stiction"][-1] == pytest.approx(2.3, rel=0.12)
     sound = simulate(HEATER, count=20 * 1440, outside=lambda t: np.sin(t / 14), seed=2)
-    assert "ok" not in tracker.advance(None, sound)[1].status
+    assert "ok" not in tracker.advance(None, None, sound)[1].status
 
 
 def test_a_repair_shows_within_a_week():
     size = np.repeat([3.0, 0.0], 8 * 1440)
-    rows = tracker.advance(None, simulate(FLOW, size, 0.2, count=len(size), moves=100, seed=3))[1]
+    rows = tracker.advance(None, None, simulate(FLOW, size, 0.2, count=len(size), moves=100, seed=3))[1]
     assert rows.numbers["stiction"][7] == pytest.approx(3, rel=0.15)
     assert rows.numbers["stiction"][-1] < 0.5
 
 
 def test_after_a_repair_a_loop_that_is_never_moved_is_soon_no_longer_said_to_stick():
     size = np.repeat([3.0, 0.0], 16 * 1440)
-    rows = tracker.advance(None, simulate(HEATER, size, 0.2, count=len(size), seed=3))[1]
+    rows = tracker.advance(None, None, simulate(HEATER, size, 0.2, count=len(size), seed=3))[1]
     assert rows.numbers["stiction"][15] == pytest.approx(3, rel=0.15)
     assert "ok" not in rows.status[16 + 7 :]
 
 
 def test_slow_data_gives_a_row_for_each_few_days_and_fast_data_is_thinned():
     samples = simulate(FLOW, 2.3, 0.2, count=2000, moves=40, seed=4)
-    hourly = tracker.advance(None, replace(samples, step=3600 * 10**9))[1]
+    hourly = tracker.advance(None, None, replace(samples, step=3600 * 10**9))[1]
     assert set(np.diff(hourly.time)) == {12 * 86_400 * 10**9}
     assert hourly.numbers["stiction"][-1] == pytest.approx(2.3, rel=0.15)
-    assert tracker.advance(None, replace(samples, step=10**9))[0].rest.step == 5 * 10**9
+    assert tracker.advance(None, None, replace(samples, step=10**9))[0].rest.step == 5 * 10**9

@@ -40,7 +40,7 @@ def test_a_rounded_output_proves_nothing():
 def test_a_valve_that_begins_to_stick_is_not_reported_free_for_days_more():
     size = np.repeat([0.0, 3.0], [10 * 1440, 2 * 1440 + 1])
     moved, held = (simulate(FLOW, size, 0.8, valve=He, count=len(size), moves=n, seed=4) for n in (100, 0))
-    state, rows = tracker.advance(None, moved[: 10 * 1440])
+    state, rows = tracker.advance(None, None, moved[: 10 * 1440])
     assert (rows["sticky"][-1], state.resting) == (0, True)
-    rows = tracker.advance(state, held[10 * 1440 :])[1]
+    rows = tracker.advance(None, state, held[10 * 1440 :])[1]
     assert (rows["sticky"][-1], rows["stiction"][-1]) == (1, pytest.approx(3, rel=0.15))
