@@ -9,17 +9,18 @@ from monitor.base.units import format_number, from_ns
 from monitor.signals.tags import Fault
 
 _CARRY = "run `monitor baseline ASSET --carry`"
-_STILL_WATCHED = {
+_STILL_WATCHED = {  # from the tag that most depends on
+    "condition": " Without it, the monitor cannot tell when the plant runs.",
     "input": "",
     "output": "",
-    "setpoint": " All but the control error is still watched.",
     "disturbance": " The balance and the dynamics are not watched meanwhile.",
+    "setpoint": " All but the control error is still watched.",
 }
 
 
 def finding(faults: Sequence[Fault]) -> str:
     """What each tag reads and since when, and what is watched in spite of it."""
-    worst = min((fault.role for fault in faults), key=("input", "output", "disturbance", "setpoint").index)
+    worst = min((fault.role for fault in faults), key=[*_STILL_WATCHED].index)
     return " ".join(map(_sentence, faults)) + _STILL_WATCHED[worst]
 
 
@@ -30,7 +31,9 @@ def remedy(faults: Sequence[Fault]) -> str:
 
 def _sentence(fault: Fault) -> str:
     tag, reads = f"The {fault.role} '{fault.tag}'", format_number(fault.reads)
-    if fault.feeds:
+    if fault.role == "condition":
+        tag = f"The {fault.feeds} tag '{fault.tag}'"
+    elif fault.feeds:
         tag = f"The tag '{fault.tag}', from which the {fault.role} '{fault.feeds}' is computed,"
     since = f"since {from_ns(fault.since):%Y-%m-%d %H:%M} UTC"
     if fault.kind == "missing":

@@ -13,7 +13,7 @@ from monitor.config.conditions import MANUAL_WORDS, Mode, Running
 from monitor.historian.base import Events
 from monitor.historian.states import state_of, states_of, worded
 from monitor.identify.batch.cutting import UNNAMED
-from monitor.identify.tracking import Samples
+from monitor.signals.samples import RUNNING, Samples
 
 # What historians write when they have no value. It says nothing of whether the plant runs.
 _NO_VALUE = re.compile(
@@ -87,7 +87,8 @@ def with_conditions(
         in_force = np.searchsorted(tag.time, samples.time + slack, side="right")
         holds, known = (np.r_[False, flags][in_force] for flags in judged(asset.running, tag))
         inputs = np.where(known, samples.inputs, np.nan)  # a gap, and not a stop
-        samples = replace(samples, inputs=inputs, running=holds | ~known)
+        operands = {**samples.operands, (RUNNING, asset.running.tag): np.where(known, 1.0, np.nan)}
+        samples = replace(samples, inputs=inputs, running=holds | ~known, operands=operands)
     if asset.mode:
         tag = events[asset.mode.tag]
         in_force = np.searchsorted(tag.time, samples.time + slack, side="right")

@@ -5,13 +5,14 @@ from __future__ import annotations
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from operator import attrgetter
 from urllib.parse import urlsplit
 
+from monitor.alerts import broken
 from monitor.base.errors import MonitorError, SourceError, UnknownTagError
 from monitor.base.units import DAY, format_relative, format_time, from_ns
 from monitor.config.asset import Asset
@@ -24,9 +25,13 @@ from monitor.historian.sources import open_source
 from monitor.notify.posts import format_needed_by
 from monitor.notify.smtp import probe
 from monitor.notify.webhook import ping, post
-from monitor.runtime.doubts import doubt_about
+from monitor.runtime.doubts import broken_tags, doubt_about
 from monitor.runtime.guard import HungError, guarded
+from monitor.step.state import AssetState
+from monitor.store import assets
+from monitor.store.connection import Store, schema_version
 from monitor.store.database import probe_store
+from monitor.store.tables import SCHEMA_VERSION
 
 PAST_DATA = "For past data, use `monitor replay`."
 
@@ -123,7 +128,7 @@ def _source(settings: Settings, name: str) -> Iterator[Finding]:
             source = open_source(settings.sources[name], settings.zone)
             cleanup.callback(source.close)
             for key, asset in users.items():
-                trial = partial(_asset, settings, source, f"asset {key}", asset)
+                trial = partial(_asset, settings, source, key, asset)
                 try:
                     yield from guarded(trial, name, settings.asset_timeout)
                 except HungError:
@@ -133,9 +138,18 @@ def _source(settings: Settings, name: str) -> Iterator[Finding]:
         yield Finding(f"source {name}", "problem", str(error))
 
 
-def _asset(settings: Settings, source: Source, subject: str, asset: Asset) -> list[Finding]:
+def _saved(settings: Settings, name: str) -> AssetState | None:
+    """The asset's state, if the database can be read as it is. Its own trial says why not."""
+    with suppress(MonitorError), Store(settings.database, settings.database_password_env) as store:
+        if (not store.file or store.file.exists()) and schema_version(store) == SCHEMA_VERSION:
+            return assets.load(store, name).state
+    return None
+
+
+def _asset(settings: Settings, source: Source, name: str, asset: Asset) -> list[Finding]:
+    subject, start = f"asset {name}", asset.first_time(settings.zone)
     if isinstance(source, ServerSource):
-        source.start = asset.first_time(settings.zone)
+        source.start = start
     findings, ends = [], {}
     for tag in asset.tags:
         try:
@@ -148,14 +162,19 @@ def _asset(settings: Settings, source: Source, subject: str, asset: Asset) -> li
         return findings
     end = max(ends[tag] or 0 for tag in asset.read_for(asset.output))
     try:
-        doubt = doubt_about(source, asset, end)
+        doubt, faults = (
+            doubt_about(source, asset, end),
+            broken_tags(source, asset, _saved(settings, name), start, end),
+        )
     except SourceError as error:
         return [Finding(subject, "problem", str(error))]
     last, now = from_ns(end), datetime.now(UTC)
     summary = f"All {len(ends)} tags found, with data up to {format_time(last, settings.zone)}"
-    if (start := asset.first_time(settings.zone)) is not None and start > end:
+    if start is not None and start > end:
         begins = format_time(from_ns(start), settings.zone)
         return [Finding(subject, "warning", f"{summary}, but all before `start`, {begins}, is ignored.")]
+    if faults and not doubt:
+        return [Finding(subject, "warning", f"{summary}. {broken.finding(faults)} {broken.remedy(faults)}")]
     if doubt:
         return [Finding(subject, "warning", f"{summary}, but {doubt}")]
     if (now - last).total_seconds() > 2 * DAY + asset.delay:

@@ -9,7 +9,12 @@ from monitor.config.asset import Asset
 from monitor.config.conditions import Running
 from monitor.historian.base import Events, Source
 from monitor.historian.conditions import judged
+from monitor.historian.holes import BEGINNING
 from monitor.historian.states import worded
+from monitor.historian.stream import WINDOW, Reading, new_cursor, read_window
+from monitor.signals.tags import Fault
+from monitor.step.screening import screen
+from monitor.step.state import AssetState
 
 _LOOKS = (HOUR, DAY, 30 * DAY)  # ever further back, so that little is read of a plant that is running
 _MOST_WORDS = 8
@@ -30,6 +35,23 @@ def doubt_about(source: Source, asset: Asset, end: int) -> str | None:
         if not (good.any() or listed or (asset.batch and asset.batch.tag == tag)):
             return f"'{tag}' has no good value in the last hour of it. Check the instrument."
     return next(filter(None, (_unmet(source, key, rule, end) for key, rule in rules.items() if rule)), None)
+
+
+def broken_tags(
+    source: Source, asset: Asset, state: AssetState | None, start: int | None, end: int
+) -> list[Fault]:
+    """The tags that a scan up to `end` would call broken. Without a recent scan, a month must show it."""
+    hourly = len(
+        source.read([tag := asset.read_for(asset.output)[0]], end - int(HOUR) * SECOND, end)[tag].time
+    )
+    after = max(end - int(min(_LOOKS[-1], HOUR * WINDOW / max(hourly, 1))) * SECOND, start or BEGINNING)
+    reading, before = Reading(new_cursor(after), more=True), None
+    if state and state.identity == asset.identity and (state.cursor["watermark"] or BEGINNING) >= after:
+        reading, before = Reading(state.cursor, more=True), state.screen
+    while reading.more:
+        reading = read_window(source, asset, reading.cursor, end)
+        before = screen(asset, before, reading.blocks).screen
+    return [fault for fault in (before.faults if before else ()) if fault.broken]
 
 
 def _unmet(source: Source, key: str, rule: Running, end: int) -> str | None:

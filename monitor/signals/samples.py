@@ -10,6 +10,9 @@ import numpy as np
 from monitor.base.types import Flags, Floats, Ints, Words
 from monitor.base.units import SECOND
 
+RUNNING = "`running`"
+"""Among the operands, what the tag of that condition feeds. Its row is 1, or NaN where it tells nothing."""
+
 
 @dataclass(frozen=True)
 class Samples:

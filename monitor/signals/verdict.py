@@ -1,4 +1,4 @@
-"""The verdict on each of an asset's tags at the end of a day.
+"""The verdict on each of an asset's tags at the end of a day, and what is learnt from the sound ones.
 
 A tag that is missing, frozen, zero or out of its range may be telling the truth: the plant may be idle, in
 manual, or at a new duty. The other tags then show it too. So a tag is at fault only if they go on as usual.
@@ -6,76 +6,79 @@ manual, or at a new duty. The other tags then show it too. So a tag is at fault 
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from monitor.base.types import Flags, Floats, Ints
+from monitor.base.types import Flags, Ints
+from monitor.base.units import DAY, SECOND
 from monitor.signals.actuator import is_open
+from monitor.signals.hours import Hours
 from monitor.signals.tags import DAYS_TO_BREAK, Fault, Kind, Role, Spell, Tag, Usual
 
-_LEAST_HOURS, _UNUSUAL = 6, 3.0  # a spell must last this long, and this many times the longest before it
-_FORGETTING = 0.97  # of that longest spell, each day: about a month
+SHORTEST_SPELL = 6  # hours for which a tag must be frozen or zero; in slower data, samples
+_UNUSUAL = 3.0  # and so many times its longest recent spell that ended by itself
+_SHIFT = 1 / 6  # the least share of a day in which the plant must work, for the day to count
 _ASTRAY = 3.0  # widths of its usual band: a control error that no controller with travel left would leave
 _ANSWER = 0.25  # of its range: a tag that goes this far beyond it has answered another's leap
 
 
-@dataclass(frozen=True)
-class Hours:
-    """One signal in each hour of a day that has an output. NaN where it has no value."""
-
-    low: Floats
-    high: Floats
-    level: Floats  # midway between them
-    moves: Floats  # its range, or its change from the hour before if that is more
-
-
 @dataclass
-class Day:
-    """A day of an asset, with the records of its tags, which `judge` brings up to date."""
+class Period:
+    """Some hours of an asset, with the records of its tags, which `judge` and `learn` bring up to date."""
 
-    starts: Ints  # of its hours
+    starts: Ints
     tags: list[Tag]
-    signals: list[Hours]  # of each
+    signals: list[Hours]  # of each tag
+    sound: Flags  # for each tag and hour, whether it may be learnt from
     error: Hours  # the output less the setpoint
     usual_error: Usual
     off: Flags  # by the asset's `running` condition
     manual: Flags  # by its `mode`
 
-    def judge(self) -> None:
-        """Find each tag's fault, and learn from the sound ones."""
-        leapt = [tag.leapt is not None for tag in self.tags]
-        steady = self._sound("output") and self._sound("setpoint")
-        for tag, hours in zip(self.tags, self.signals, strict=True):
-            if (
-                tag.leapt is not None
-                and not tag.conversion
-                and (after := self._since_leap(tag, hours)[1]).any()
-            ):
-                tag.conversion = tag.converted(hours.level[after], hours.moves[after])
-        for tag, hours in zip(self.tags, self.signals, strict=True):
-            found = [self._outside(tag, hours)]
-            found += [self._spell(tag, kind, held) for kind, held in _spells(tag, hours).items()]
-            tag.fault = next(filter(None, found), None)
-        running = np.convolve(self._idle, np.ones(3))[1:-1] == 0  # and neither starting nor stopping
+    def judge(self, today: int) -> None:
+        """Find each tag's fault. The hours before the column `today` only lead in."""
+        fresh = np.arange(len(self.starts)) >= today
+        for tag, hours, sound in zip(self.tags, self.signals, self.sound, strict=True):
+            if tag.leapt is not None:
+                sound &= ~(fresh & (tag.is_far(hours.low) | tag.is_far(hours.high)))
+                if not tag.conversion and (working := self._since_leap(tag, hours, fresh)[1]).any():
+                    tag.conversion = tag.converted(hours.level[working], hours.moves[working])
+        for tag, hours, sound in zip(self.tags, self.signals, self.sound, strict=True):
+            outside, spell = self._outside(tag, hours, fresh), self._spell(tag, hours, today)
+            tag.fault = outside or spell
+            if tag.fault:
+                sound[today:] = False
+
+    def learn(self) -> Usual:
+        """Add the working hours to what is usual for each tag. Gives what is for the control error."""
+        running = np.convolve(self.idle, np.ones(3))[1:-1] == 0  # and neither starting nor stopping
         working = running & ~self._unheld
-        if steady and self._sound("output") and self._sound("setpoint"):
-            known = working & np.isfinite(self.error.level) & ~self._astray
-            self.usual_error = self.usual_error.extended(self.error.level[known], self.error.moves[known])
-        for tag, hours, doubted in zip(self.tags, self.signals, leapt, strict=True):
-            sound = (working if tag.role in ("input", "output") else running) & np.isfinite(hours.level)
-            if doubted:
-                sound &= ~tag.strays(hours.low) & ~tag.strays(hours.high)
-            if tag.fault is None:
-                tag.learn(hours.low[sound], hours.high[sound], hours.moves[sound])
-            tag.code, tag.stopped = math.nan, bool(self._idle[-1])
+        controlled = working & np.isfinite(self.error.level)
+        if controlled.any():
+            controlled &= ~self._astray & self.sound[
+                [t.role in ("output", "setpoint") for t in self.tags]
+            ].all(axis=0)
+        days = self.starts // (int(DAY) * SECOND)
+        for tag, hours, sound in zip(self.tags, self.signals, self.sound, strict=True):
+            used = (
+                sound & (working if tag.role in ("input", "output") else running) & np.isfinite(hours.level)
+            )
+            tag.learn(hours.low[used], hours.high[used], hours.moves[used], len(set(days[used].tolist())))
+        return self.usual_error.extended(self.error.level[controlled], self.error.moves[controlled])
+
+    @cached_property
+    def idle(self) -> Flags:
+        """The plant is said to be off; or its input is shut, stands fully open, or rests with no output."""
+        if (found := self._find("input")) is None:
+            return self.off
+        return self.off | _zero(*found) | (self._resting & (is_open(found[1].low) | _zero(*self._output)))
 
     def _find(self, role: Role) -> tuple[Tag, Hours] | None:
         return next(((t, h) for t, h in zip(self.tags, self.signals, strict=True) if t.role == role), None)
 
-    def _sound(self, role: Role) -> bool:
+    def _believed(self, role: Role) -> bool:
         return (found := self._find(role)) is not None and found[0].fault is None and found[0].leapt is None
 
     @cached_property
@@ -90,28 +93,19 @@ class Day:
         return found[1].moves == 0 if (found := self._find("input")) else np.zeros(len(self.off), bool)
 
     @cached_property
-    def _idle(self) -> Flags:
-        """The plant is said to be off; or its input is shut, stands fully open, or rests with no output."""
-        if (found := self._find("input")) is None:
-            return self.off
-        (tag, hours), (output, outputs) = found, self._output
-        return self.off | _zero(tag, hours) | (self._resting & (is_open(hours.low) | _zero(output, outputs)))
-
-    @cached_property
     def _as_usual(self) -> Flags:
         """The hours in which the output goes on as it does while the plant works."""
+        if self._believed("setpoint") and np.isfinite(self.error.level).any():
+            return self.usual_error.holds(self.error)
         output, hours = self._output
-        if self._sound("setpoint") and np.isfinite(self.error.level).any():
-            return self.usual_error.holds(self.error.level, self.error.moves)
-        return output.usual.holds(hours.level, hours.moves)
+        return output.usual.holds(hours)
 
     @cached_property
     def _astray(self) -> Flags:
         """The hours in which the output stands off its setpoint, and does not merely swing about it."""
         error = self.error
-        return (self.usual_error.distance(error.level) > _ASTRAY) & (
-            np.abs(error.level) > error.high - error.low
-        )
+        steady = np.abs(error.level) > error.high - error.low
+        return np.asarray(steady & (self.usual_error.distance(error.level) > _ASTRAY))
 
     @cached_property
     def _unheld(self) -> Flags:
@@ -121,76 +115,81 @@ class Day:
             return self.manual
         return self.manual | (self._resting & ~self._as_usual)
 
-    def _excused(self, tag: Tag, kind: Kind) -> Flags:
-        """The hours in which the other tags bear this one out."""
+    def _evidence(self, tag: Tag, kind: Kind) -> tuple[Flags, Flags]:
+        """The hours that say anything of a spell, and those of them in which the other tags contradict it."""
         if kind == "missing":
-            return self._idle | self.manual
+            working = ~(self.idle | self.manual)
+            return working, working
         if tag.role == "input":
-            return self.off | self.manual | ~self._as_usual
+            working = ~(self.off | _zero(*self._output))
+            return working, working & ~self.manual & self._as_usual
         if tag.role == "setpoint":
-            return self._idle | self._resting | self.manual | ~self._astray | (not self._sound("output"))
-        return self._idle
+            controlled = ~(self.idle | self._resting | self.manual) & self._believed("output")
+            return ~self.idle, controlled & self._astray
+        return ~self.idle, ~self.idle
 
-    def _spell(self, tag: Tag, kind: Kind, held: Flags) -> Fault | None:
-        """Go on with the tag's spell of this kind, given the hours in which it `held`."""
-        spell = tag.spells.get(kind)
-        if spell is None and not held.any():
+    def _spell(self, tag: Tag, hours: Hours, today: int) -> Fault | None:
+        """Go on with the spell in which the tag is missing, zero or frozen, or begin one."""
+        held = _spells(tag, hours)
+        spell, first = tag.spell, today
+        if spell and not held[spell.kind][today:].all():
+            if spell.kind != "missing" and spell.days < DAYS_TO_BREAK[spell.kind]:
+                tag.longest_spell = max(tag.longest_spell, spell.hours)
+            spell = None
+        if spell is None and (kind := next((k for k, flags in held.items() if flags[-1]), None)):
+            first = int(np.append(-1, np.flatnonzero(~held[kind]))[-1]) + 1
+            if kind == "missing" or len(self.starts) - first >= SHORTEST_SPELL:
+                spell = Spell(kind, int(self.starts[first]))
+        tag.spell = spell
+        if spell is None:
             return None
-        since, hours, days, longest = vars(spell or Spell()).values()
-        longest, today, counted = longest * _FORGETTING, 0, 0
-        excused = self._excused(tag, kind) if held.any() else held
-        for start, holds, excuse in zip(self.starts.tolist(), held.tolist(), excused.tolist(), strict=True):
-            if holds:
-                since, hours = start if since is None else since, hours + (not excuse)
-                today, counted = today + 1, counted + (not excuse)
-            else:
-                longest = longest if days >= DAYS_TO_BREAK[kind] else max(longest, hours)
-                since, hours, days, today, counted = None, 0, 0, 0, 0
-        lasted = kind == "missing" or (tag.known and hours >= max(_LEAST_HOURS, _UNUSUAL * longest))
-        days += (found := lasted and 2 * counted > today)
-        tag.spells = {**tag.spells, kind: Spell(since, hours, days, longest)}
-        # Once broken, it stays so until it moves. But a setpoint that the output has come back to is right.
-        stays = days >= DAYS_TO_BREAK[kind]
-        if stays and tag.role == "setpoint" and _mostly(self.usual_error.distance(self.error.level) <= 1):
-            stays = False
-        if since is None or not (found or stays):
-            return None
-        reads = tag.code if kind == "missing" else tag.last
-        return Fault(tag.name, tag.role, kind, since, reads, tag.low, tag.high, "", days, tag.feeds)
-
-    def _since_leap(self, tag: Tag, hours: Hours) -> tuple[Flags, Flags]:
-        """The whole hours since the tag leapt, and those of them in which the plant worked."""
-        after = (self.starts >= tag.leapt) & np.isfinite(hours.level)
-        return after, after & ~(
-            self.off | (self._idle & ~self._as_usual) if tag.role == "input" else self._idle
+        telling, against = self._evidence(tag, spell.kind)
+        count = spell.hours + int(np.count_nonzero(against[first:]))
+        lasted = tag.known and count >= max(SHORTEST_SPELL, _UNUSUAL * tag.longest_spell)
+        day = slice(max(first, today), None)
+        found = (
+            (lasted or spell.kind == "missing")
+            and _worked(telling[day])
+            and _mostly(against[day][telling[day]])
         )
+        tag.spell = spell = spell._replace(hours=count, days=spell.days + found)
+        # Once broken, it stays so until it moves. But a setpoint that the output has come back to is right.
+        stays = spell.days >= DAYS_TO_BREAK[spell.kind]
+        if stays and tag.role == "setpoint":
+            stays = not _mostly(self.usual_error.distance(self.error.level[day]) <= 1)
+        reads = tag.code if spell.kind == "missing" else float(hours.level[-1])
+        return tag.at_fault(spell.kind, spell.since, reads, spell.days) if found or stays else None
 
-    def _outside(self, tag: Tag, hours: Hours) -> Fault | None:
+    def _since_leap(self, tag: Tag, hours: Hours, today: Flags) -> tuple[Flags, Flags]:
+        """Today's whole hours since the tag leapt, and those of them in which the plant worked."""
+        after = today & (self.starts >= (tag.leapt or 0)) & np.isfinite(hours.level)
+        idle = self.off | (self.idle & ~self._as_usual) if tag.role == "input" else self.idle
+        return after, after & ~idle
+
+    def _outside(self, tag: Tag, hours: Hours, today: Flags) -> Fault | None:
         """Whether a tag that leapt is still out of its range, with nothing else to show for it."""
         if tag.leapt is None:
             return None
         broken = tag.outside_for >= DAYS_TO_BREAK["outside"]
-        after, working = self._since_leap(tag, hours)
-        if not _mostly(working[after]) and (tag.outside_for or not after.any()):  # an idle day tells nothing
-            return tag.fault if broken else None
+        after, working = self._since_leap(tag, hours, today)
+        if not (worked := _worked(working[after])) and (tag.outside_for or not after.any()):
+            return tag.fault if broken else None  # an idle day tells nothing
         # A glitch or a true excursion comes and goes. Once broken, it must be back for most of a day.
-        strays = tag.strays(hours.level[working])
-        away = _mostly(working[after]) and (
-            _mostly(tag.outside(hours.level[working]) | strays) if broken else strays.all()
-        )
+        levels = hours.level[working]
+        strays = tag.strays(levels)
+        away = worked and (_mostly(tag.outside(levels) | strays) if broken else strays.all())
         if not away or (not broken and self._answered(tag, working)):
             if away:
-                tag.learn(hours.low[working], hours.high[working], hours.moves[working])
+                tag.learn(hours.low[working], hours.high[working], hours.moves[working], 1)
             tag.leapt, tag.conversion, tag.outside_for = None, "", 0
             return None
         tag.outside_for += 1
-        facts = tag.leapt, tag.last, tag.low, tag.high, tag.conversion, tag.outside_for
-        return Fault(tag.name, tag.role, "outside", *facts, tag.feeds)
+        return tag.at_fault("outside", tag.leapt, float(levels[-1]), tag.outside_for)
 
     def _answered(self, tag: Tag, hours: Flags) -> bool:
         """Whether the plant has followed the tag out of its range."""
         if tag.role == "setpoint":
-            return self._sound("output") and not _mostly(self._astray[hours])
+            return self._believed("output") and not _mostly(self._astray[hours])
         return any(
             _mostly(other.outside(own.level[hours], _ANSWER * (other.high - other.low)))
             for other, own in zip(self.tags, self.signals, strict=True)
@@ -206,19 +205,19 @@ def _mostly(flags: Flags) -> bool:
     return 2 * int(np.count_nonzero(flags)) > len(flags)
 
 
+def _worked(working: Flags) -> bool:
+    return int(np.count_nonzero(working)) > _SHIFT * len(working)
+
+
 def _zero(tag: Tag, hours: Hours) -> Flags:
     return tag.near_zero(np.maximum(hours.high, -hours.low))
 
 
 def _spells(tag: Tag, hours: Hours) -> dict[Kind, Flags]:
     """The hours in which it is missing, zero and frozen, where that is remarkable for this tag."""
-    zero, still = _zero(tag, hours), hours.moves == 0
-    if zero.any():
-        zero &= not _mostly(tag.near_zero(tag.usual.levels)) and tag.size > 0
-    if still.any():
+    zero, still = _zero(tag, hours) & tag.seldom_zero, (hours.moves == 0) & tag.may_freeze
+    if tag.role != "setpoint" and still.any():
         # A tag rests at an end of its range when an actuator or a limit holds it there.
-        at_end = (
-            (hours.low == tag.low) | (hours.low == tag.high) | (is_open(hours.low) & (tag.role == "input"))
-        )
-        still &= tag.low < tag.high if tag.role == "setpoint" else ~at_end & ~zero & tag.usual.restless
+        at_end = (hours.low == tag.low) | (hours.low == tag.high)
+        still &= ~(at_end | (is_open(hours.low) & (tag.role == "input")))
     return {"missing": np.isnan(hours.level), "zero": zero, "frozen": still}

@@ -22,6 +22,12 @@ _REMEDIES = {
     BALANCE: {"no_response": "Naming what else moves the output in `disturbances` may add them"},
 }
 _PARTS = {DYNAMICS: "gain and time constant", BALANCE: "effort and residual"}
+_BETWEEN_VERDICTS = (
+    "quiet",
+    "uncertain",
+    "no_excitation",
+    "other_cycle",
+)  # a valve is judged only now and then
 _NAMES = {**_PARTS, "valve": "stiction", "health": "control"}
 _STATUSES = {DYNAMICS: STATUSES, **{method.name: method.statuses for method in DAILY}}
 
@@ -64,6 +70,7 @@ def with_stops(
         name, last_ok = tracker.name, view.sights.get(tracker.name, Sight()).last_ok
         if (
             not last_ok
+            or (name not in _PARTS and view.sights[name].status in _BETWEEN_VERDICTS)
             or state.watch.stopped.get(name) == to_ns(last_ok)
             or not is_overdue(asset.alerts, view, name, now)
         ):
