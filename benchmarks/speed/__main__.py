@@ -14,7 +14,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"
 
 
 def main():
-    from benchmarks.speed import first_day, loops, reports, scans
+    from benchmarks.speed import first_day, loops, reports, scans, stage
     from benchmarks.speed.measure import CPU
 
     benchmarks = {
@@ -27,6 +27,7 @@ def main():
         "history": scans.long_history,
         "memory": scans.first_scan,
         "fleet": scans.large_fleet,
+        "stage": stage.site_stage,
         "report": reports.large_report,
         "workers": scans.two_workers,
     }
