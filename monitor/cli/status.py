@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime, tzinfo
+from itertools import compress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -254,7 +255,9 @@ def _print_fleet(
 
     waiting = [[name, f"{words.UNSCANNED.mark} {words.UNSCANNED.label}", *"----"] for name in unscanned]
     headers = ["Asset", "Condition", "Crosses a limit", "Gain", "Time constant", "Estimated"]
-    print_table(headers, [*map(cells, map(correction.at_reference, rows)), *waiting])
+    table = [*map(cells, map(correction.at_reference, rows)), *waiting]
+    filled = [any(row[place] != "-" for row in table) for place in range(len(headers))]
+    print_table([*compress(headers, filled)], ([*compress(row, filled)] for row in table))
     moved = [row for row in rows if any(correction.corrected([row], q) for q in ("gain", "time_constant"))]
     if moved:
         say("\nGain and time constant are at the reference conditions." + _as_running(moved))

@@ -100,7 +100,7 @@ def test_a_rebuild_that_would_lose_the_newest_results_needs_force(site, monitor)
 def test_status_lists_an_asset_that_no_scan_has_reached(site, monitor):
     site.configure(names="PQ")
     rows = [line.split() for line in monitor("status").stdout.splitlines()]
-    assert ["Q", "–", "Not", "scanned", *"----"] in rows
+    assert ["Q", "–", "Not", "scanned"] in [row[:4] for row in rows]
 
 
 def test_status_tells_of_a_scan_that_did_not_finish(site, monitor, monkeypatch):

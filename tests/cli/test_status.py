@@ -42,6 +42,7 @@ def test_the_ranked_list_leads_and_the_assets_follow_in_its_order(config, monito
         "▲ Incident 1 (new)  Cooler: time constant +40%; act by 22 Mar 2025 (in 20 days)",
     ]
     assert [line.split()[0] for line in lines[-3:]] == ["Pump", "Cooler", "Fan"]
+    assert not [line for line in lines if "Gain" in line]  # no asset has one
     listed = json.loads(monitor("status", "--json").stdout)["incidents"]
     assert [(row["incident"], row["source"], row["kind"]) for row in listed] == [
         (2, "Pump", "exceeded"),
