@@ -20,6 +20,7 @@ _WORTH_SEEING = int(14 * DAY) * SECOND  # quick data is thinned to cover this, a
 _EVENTS = 100_000_000  # the most that thinning may make it read
 _PROBES = 25  # tags that are asked for the history's ends and its pace
 _SILENCE = 5  # steps without an event after which a tag that is logged by the clock is unknown
+_SLOWER = 3  # steps between a tag's events, for it to need a grid of its own
 _READS = 6  # for one stretch, where the history is mostly gaps
 _MOST_WORDS = 20
 
@@ -29,11 +30,15 @@ def sample(
     tags: Sequence[str],
     progress: Callable[[float], None] | None = None,
     most: int | None = None,
+    pace: int | None = None,
 ) -> Table:
-    """The tags side by side, in at `most` so many samples. Each holds its value between its events."""
+    """The tags side by side, in at `most` so many samples. Each holds its value between its events.
+
+    The `pace` is in nanoseconds; by default it is that of the busier tags.
+    """
     probes = list(tags[:: -(-len(tags) // _PROBES) or 1])
     first, last = source.first_time(probes), source.last_time(probes)
-    if first is None or last is None or not (pace := _pace(source, probes, first, last)):
+    if first is None or last is None or not (pace := pace or _pace(source, probes, first, last)):
         return Table(tags, np.empty((len(tags), 0), np.float32))
     rows = int(np.clip(_CELLS // len(tags), _ROWS[0], most or _ROWS[1]))
     thinning = min(min(last - first, _WORTH_SEEING) // (rows * pace), _EVENTS // (rows * len(tags)))
@@ -41,17 +46,19 @@ def sample(
     count = _STRETCHES if last - first > rows * step else 1
     share = ((last - first) // count // step + 1) * step
     words: dict[str, list[str]] = {}
-    parts, days = [], [np.empty(0)]
+    parts, days, slow = [], [np.empty(0)], dict[str, int]()
     for number in range(count):
         start = first + number * share
         period = start, min(start + share - step, last)
         for grid, events in _stretch(source, tags, probes, period, step, rows // count):
             parts.append(np.array([_on_grid(events[tag], grid, words.setdefault(tag, [])) for tag in tags]))
             days.append(np.where(grid < 0, np.nan, grid / (DAY * SECOND)))
+            slow |= _slow(events, step)
         if progress:
             progress((number + 1) / count)
     values = np.concatenate([np.empty((len(tags), 0), np.float32), *parts], axis=1)
-    return Table(tags, values, {tag: found for tag, found in words.items() if found}, np.concatenate(days))
+    worded = {tag: found for tag, found in words.items() if found}
+    return Table(tags, values, worded, np.concatenate(days), slow=slow)
 
 
 def _pace(source: Source, probes: Sequence[str], first: int, last: int) -> int:
@@ -64,6 +71,15 @@ def _pace(source: Source, probes: Sequence[str], first: int, last: int) -> int:
             paces = [np.median(np.diff(time)) for time in found if len(time) > max(busiest // 4, 1)]
             return int(np.median(paces)) if paces else 0
         reach *= 8
+
+
+def _slow(events: dict[str, Events], step: int) -> dict[str, int]:
+    """The tags that are logged by a much slower clock, and its pace."""
+    times = {tag: found.time[:EVIDENCE] for tag, found in events.items() if len(found.time) > 2}
+    long = {
+        tag: time for tag, time in times.items() if time[-1] - time[0] >= _SLOWER * step * (len(time) - 1)
+    }
+    return {tag: int(np.median(np.diff(time))) for tag, time in long.items() if is_regular(time)}
 
 
 def _stretch(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
+from statistics import median_low
 from zoneinfo import ZoneInfo
 
 from monitor.base.types import State
@@ -14,6 +15,7 @@ from monitor.config.settings import SourceSettings
 from monitor.historian.base import Source
 from monitor.historian.sampling import sample
 from monitor.historian.sources import open_source
+from monitor.identify.survey.kinds import Kind, kind_of
 from monitor.identify.survey.loop import Loop, Mode, Running
 from monitor.identify.survey.search import survey
 
@@ -76,7 +78,26 @@ def discover(
     if not names:
         return loops
     table = sample(source, names, lambda share: progress(_READING * share))
-    return survey(replace(table, units=tags), given, named or (), more=named is not None)
+    loops, slow = survey(replace(table, units=tags), given, named or (), more=named is not None), table.slow
+    del table
+    return loops if named is None else _with_slower(source, tags, loops, slow)
+
+
+def _with_slower(
+    source: Source, tags: Mapping[str, str], loops: list[Loop], slow: Mapping[str, int]
+) -> list[Loop]:
+    """The loops, and those of the slow tags at their own pace. Any load or weather may serve them."""
+    loops = [loop for loop in loops if loop.input or not loop.guessed or loop.output not in slow]
+    used = {tag for loop in loops for tag in (loop.output, loop.setpoint)}
+    if not (spare := {tag: pace for tag, pace in slow.items() if tag in tags and tag not in used}):
+        return loops
+    kinds = {tag: kind_of(f"{tag} {unit}") for tag, unit in tags.items()}
+    causes = [tag for tag, kind in kinds.items() if tag not in used and (kind.load or kind == Kind.AIR)]
+    table = sample(source, list(dict.fromkeys([*spare, *causes])), pace=median_low(spare.values()))
+    inputs = {loop.input for loop in loops}
+    found = [loop for loop in survey(replace(table, units=tags), []) if loop.output in spare.keys() - inputs]
+    slower = {tag: pace for tag, pace in table.slow.items() if pace > median_low(spare.values())}
+    return _with_slower(source, tags, loops + found, slower)
 
 
 def additions(source: Source, tags: Sequence[str], given: Sequence[Loop]) -> list[Loop]:

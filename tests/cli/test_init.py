@@ -10,9 +10,10 @@ from scipy.signal import lfilter
 
 from monitor.config.load import load
 from monitor.identify.survey.names import pair_loops
-from tests.identify.survey.site import ROWS, bare, controlled, open_loop
+from tests.identify.survey.site import ROWS, bare, controlled, open_loop, pump, weather
 
 CONFIG = Path("monitor.toml")
+ROLES = ["Speed", "Amps", "Brg1", "Brg2", "Winding", "Vibration"]
 
 
 @pytest.fixture
@@ -224,3 +225,20 @@ def test_the_screen_names_a_pair_that_rests_on_its_names_and_the_tags_that_are_n
     shown = " ".join(monitor("init", "plant.csv").stdout.split())
     assert "Box3-t1: Paired by name alone." in shown
     assert "Not used: Spare." in shown
+
+
+def test_machines_that_are_logged_slowly_are_found_beside_a_quick_loop(tmp_path, monkeypatch, monitor):
+    monkeypatch.chdir(tmp_path)
+    rng, unit = np.random.default_rng(0), controlled(1, rows=20_000)
+    air = weather(rng, 1000)
+    pumps = {f"P{n}.{role}": own for n in (1, 2) for role, own in zip(ROLES, pump(rng, air), strict=True)}
+    loop = {"TIC1.OP": unit["op"], "TIC1.PV": unit["pv"]}
+    for name, tags, pace in (("loop", loop, "1min"), ("pumps", {"Outdoor": air, **pumps}, "20min")):
+        table = pd.DataFrame(tags)
+        table.set_index(pd.date_range("2025-01-01", periods=len(table), freq=pace)).to_csv(f"{name}.csv")
+    shown = monitor("init", "*.csv").stdout
+    assert "Sisters: P2, each with its own tags" in shown
+    assets = load(CONFIG).assets
+    assert (assets["TIC1"].input, assets["P2.P2.Winding"].input) == ("TIC1.OP", "P2.Amps")
+    assert assets["P1.P1.Winding"].sisters == assets["P2.P2.Winding"].sisters != assets["P2.P2.Brg1"].sisters
+    assert "disturbances Outdoor: it explains" in monitor("init", "*.csv", "--force", "--explain").stdout

@@ -54,7 +54,7 @@ def find_machines(fleet: Fleet, taken: set[int], controlled: Collection[int]) ->
         plain = kinds[load] == Kind.SUPPLY or any(kinds[tag] == Kind.PART for tag in tags)
         if len(tags) > 1 or (tags and kinds[load].load and (plain or kinds[tags[0]] != Kind.UNKNOWN)):
             lone = len(tags) == 1 and not plain
-            dynamics = lone or kinds[load] == Kind.ACTUATOR or fleet.traits[load].stepped
+            dynamics = lone or kinds[load] == Kind.ACTUATOR or (fleet.traits[load].stepped and not plain)
             loops += [
                 _loop(fleet, load, tag, _why(fleet, load, load in leading), dynamics) for tag in sorted(tags)
             ]

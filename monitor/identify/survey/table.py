@@ -26,7 +26,8 @@ class Table:
     """One row of `values` for each tag, on one grid. NaN is unknown, and parts stretches that lie apart.
 
     The values of a tag that holds words are indices into its `words`. `days` is the time of each column.
-    `units` are the engineering units that are known.
+    `units` are the engineering units that are known. `slow` has the tags that are logged by a much slower
+    clock than the grid's, with their pace in nanoseconds: here they look like steps.
     """
 
     names: Sequence[str]
@@ -34,6 +35,7 @@ class Table:
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)
     days: Floats | None = None
     units: Mapping[str, str] = field(default_factory=dict)
+    slow: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
