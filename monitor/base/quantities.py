@@ -1,7 +1,7 @@
 """The register of quantities: all that code outside a tracker needs to know of what the tracker measures.
 
-To add a quantity, give it an entry here, a column in the store, a key in `config.limits.Limits`, and have its
-tracker return it. Other code asks the entry, and does not compare names.
+To add a quantity, give it an entry here, have its tracker return it, and write the migration that adds its
+column. Its limit's key, its forecast and its words follow from the entry.
 """
 
 from __future__ import annotations

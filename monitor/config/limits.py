@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationInfo, create_model, field_validator
 
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import parse_duration
@@ -57,29 +57,8 @@ class Bounds(Table):
     max: Any = None
 
 
-class Limits(Table):
+class _Limits(Table):
     """The limits of an asset, by quantity."""
-
-    time_constant: Bounds = Bounds()
-    gain: Bounds = Bounds()
-    dead_time: Bounds = Bounds()
-    dominant_pole: Bounds = Bounds()
-    damping_ratio: Bounds = Bounds()
-    natural_frequency: Bounds = Bounds()
-    settling_time: Bounds = Bounds()
-    overshoot: Bounds = Bounds()
-    phase_margin: Bounds = Bounds()
-    gain_margin: Bounds = Bounds()
-    effort: Bounds = Bounds()
-    residual: Bounds = Bounds()
-    stiction: Bounds = Bounds()
-    at_stop: Bounds = Bounds()
-    in_manual: Bounds = Bounds()
-    frozen: Bounds = Bounds()
-    cycle_amplitude: Bounds = Bounds()
-    travel: Bounds = Bounds()
-    reversals: Bounds = Bounds()
-    error_spread: Bounds = Bounds()
 
     @field_validator("*")
     @classmethod
@@ -93,6 +72,12 @@ class Limits(Table):
         """Every limit that is set."""
         given = filter(self.model_fields_set.__contains__, vars(self))
         return tuple(limit for quantity in given for limit in _parse(quantity, getattr(self, quantity)))
+
+
+if TYPE_CHECKING:
+    Limits = _Limits
+else:
+    Limits = create_model("Limits", __base__=_Limits, **dict.fromkeys(QUANTITIES, (Bounds, Bounds())))
 
 
 def _parse(quantity: str, bounds: Bounds) -> list[Limit]:
