@@ -125,27 +125,30 @@ _AUTO_NAMES_3 = {
     "chart": "form",
     "disbelief": "rejected",
     "doubted": "alarmed",
-    "doubted_for": "alarmed_for",
     "fixed_inertia": "fixed_a2",
     "playful": "has_backlash",
     "sensing": "has_gradient",
     "trouble": "unreliable",
 }
+_AUTO_DROPPED_3 = {"after_change", "doubted_for", "highest_input", "liveliest", "lowest_input"}
 
 
-def _renamed(value: Any, names: dict[str, str]) -> Any:
-    """Plain data with some fields renamed, at any depth and in structured arrays too."""
+def _renamed(value: Any, names: dict[str, str], dropped: set[str]) -> Any:
+    """Plain data with some fields renamed and some dropped, at any depth and in structured arrays too."""
     if isinstance(value, dict):
-        return {names.get(key, key): _renamed(item, names) for key, item in value.items()}
+        kept = [key for key in value if key not in dropped]
+        return {names.get(key, key): _renamed(value[key], names, dropped) for key in kept}
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return value.astype([(names.get(name, name), value.dtype[name]) for name in value.dtype.names])
+        kept = [name for name in value.dtype.names if name not in dropped]
+        return value[kept].astype([(names.get(name, name), value.dtype[name]) for name in kept])
     return value
 
 
 def _auto_from_3(inner: State) -> State:
-    """Some fields had other names, and commissioning did not test whether a fit was worth trying."""
+    """Some fields had other names or are gone, and commissioning did not test whether to try a fit."""
+    inner = _renamed(inner, _AUTO_NAMES_3, _AUTO_DROPPED_3)
     gathering = inner["gathering"] and {**inner["gathering"], "wanted_signal": 0.0, "overdue": 0}
-    return {**inner, "gathering": gathering, "running": _renamed(inner["running"], _AUTO_NAMES_3)}
+    return {**inner, "gathering": gathering}
 
 
 def _balance_from_3(inner: State) -> State:

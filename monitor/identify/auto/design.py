@@ -33,7 +33,6 @@ _LEAST_DAMPING = -0.5  # a swing that grows faster is gone before it can be meas
 _OFFSET, _OFFSET_SHARE = 1.5, 0.1  # samples plus a share of the pace, under the logarithm of a short time
 _LAG_OFFSET = 0.3  # samples, likewise for the lag, which the sampling hides below about that
 _WIDEST = 12.0  # in a logarithm; a coordinate that has run further from its start has run away
-_CONTRADICTED = 3.0  # standard errors
 _HELD, _FOR_EVER = 1e4, 1e12  # the root of the information, and the memory, that hold a coordinate
 _VAGUEST = 0.5  # the standard deviation of a coordinate about which nothing is known
 # Memories, as multiples of the gain's. What is poorly seen, or changes little, is remembered for longer.
@@ -233,36 +232,6 @@ def inherit_slopes(r: Floats, plan: Design, solution: Solution, before: Tracking
     new += len(solution.phi)
     r[np.ix_(new, np.append(new, -1))] = upper
     solution.chosen[new - len(solution.phi)] = before.solution.chosen[old]
-
-
-def inherit_second_lag(r: Floats, plan: Design, found: Commissioned, before: Tracking) -> None:
-    """Carry over what was known of the shorter time constant, unless the new fit contradicts it.
-
-    A few moves hardly show it, and a wrong one would bias the longer for the whole of its long memory.
-    """
-    model, form, old_form = (
-        found.model,
-        Parameterisation.of(plan.form),
-        Parameterisation.of(before.design.form),
-    )
-    old_free = before.predictor.free.tolist()
-    if A2 not in model.free or A2 not in old_free or form.ringing or old_form.ringing:
-        return
-    place, old_place = model.place(A2), old_free.index(A2)
-    shifted = math.exp(before.solution.phi[old_place])
-    second, variance = (
-        shifted - old_form.second_offset,
-        before.solution.covariance[old_place, old_place] * shifted**2,
-    )
-    fitted, its_variance = (
-        model.theta[A2] / model.theta[LAG],
-        found.covariance[place, place] / model.theta[LAG] ** 2,
-    )
-    if (second - fitted) ** 2 < _CONTRADICTED**2 * (variance + its_variance * found.inflation[place]):
-        shifted = second + form.second_offset
-        row = np.zeros((1, r.shape[1]))
-        row[0, place], row[0, -1] = 1.0, math.log(shifted)
-        absorb(r, row * shifted / math.sqrt(variance), len(model.free))
 
 
 def hold_lag(r: Floats, plan: Design, solution: Solution, lag: float | None) -> None:

@@ -187,9 +187,7 @@ class Model:
             setpoint=self.setpoint_threshold,
             **(usual | thresholds),
         )
-        movement = Movement.box(
-            position=LONG_AGO, feedback=self.feedback, lowest_input=np.inf, highest_input=-np.inf
-        )
+        movement = Movement.box(position=LONG_AGO, feedback=self.feedback)
         return Excitation(limits, movement, Agreement.box(last_output=np.nan), bounds)
 
     def run(self, series: Series, *, gradient: bool = True) -> Floats:

@@ -24,7 +24,6 @@ from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.play import with_play
 from monitor.identify.auto.commissioning.verdict import FEWEST_SAMPLES
 from monitor.identify.auto.conversion import of_fit
-from monitor.identify.auto.core.sampling import GAIN, LAG
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.auto.core.supervision import NOISIER, OFTEN_UNANSWERED, TIME_ERROR, Residuals, Scatter
 from monitor.identify.auto.running import Running, Timing
@@ -35,7 +34,6 @@ _PLAIN_MOVES, _STOP_MOVES, _OTHER_MOVES = 3, 6, 12  # that show a change of valu
 _AS_WELL = 2.0  # a fit whose error variance has grown by less needs no rival
 _FAR_BETTER = 0.6  # a rival's error variance, as a share of the present structure's
 _NEVER_ANSWERED = 0.85  # of the moves; so many are a real loss of gain, and no plant that runs on and off
-_FAR, _MATTERS = 3.0, 0.1  # standard errors, and a relative difference
 _SAME_STOP = 0.05  # standard deviations of the input
 _MORE_DATA = 1.4  # the growth to wait for when the structure fits, but not yet precisely
 _MORE_TOLERANCE, _MOST_TOLERANCE = 2.0, 500.0  # a review that cures nothing comes later next time; in moves
@@ -52,7 +50,7 @@ class Outcome(NamedTuple):
 def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> Outcome | None:
     """None while the data settles nothing."""
     (series, rested), factor = gathering.lively(), state.scaling.factor
-    kept = _latest_fit(state, average(series, max(factor // gathering.fine.factor, 1))[0], task)
+    kept = _refit(state, average(series, max(factor // gathering.fine.factor, 1))[0], task)
     fit, alarmed = Residuals.of(state.tracking.fit), Scatter.of(state.tracking.scatter).alarmed
     growth = kept.noise / fit.noise if kept else math.inf
     new_stops = kept is not None and not _same_stops(state, kept)
@@ -75,20 +73,12 @@ def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> 
     if not usable:
         return None
     cycling = usable.model.notch > 0 and not state.model.notch  # which explains the doubt, and bends any fit
-    changed = (alarmed and not cycling) or _disagrees(state, usable, timed=not cycling)
-    if changed or new_stops or outgrown or running.too_wild(state, usable.series):
+    if (alarmed and not cycling) or new_stops or outgrown or running.too_wild(state, usable.series):
         usable = replace(usable, rested=rested * gathering.fine.factor // factor)
         return Outcome(running.start(usable, timing, state))
     fit.tolerance = min(fit.tolerance * _MORE_TOLERANCE, _MOST_TOLERANCE)
     running.adopt_noise(state, usable)
     return Outcome(state)
-
-
-def _disagrees(state: Running, kept: Commissioned, *, timed: bool) -> bool:
-    """Whether the estimate is far from the fit. A doubt also ends when the scatter grows to cover it."""
-    now, fitted = state.tracking.predictor.theta, kept.model.theta
-    compared = [GAIN, LAG] if timed and kept.model.pace >= 1 and not kept.model.integrating else [GAIN]
-    return bool((np.abs(now[compared] / fitted[compared] - 1) > max(_FAR * kept.error, _MATTERS)).any())
 
 
 def _same_stops(state: Running, kept: Commissioned) -> bool:
@@ -109,15 +99,6 @@ def _rival(
     return None if beaten else rival
 
 
-def _latest_fit(state: Running, series: Series, task: Task) -> Commissioned | None:
-    """The fit to all the samples; or, if the plant has changed among them, to their later half."""
-    whole, noise = _refit(state, series, task), _AS_BEFORE * Residuals.of(state.tracking.fit).noise
-    if not whole or whole.noise < noise or whole.moves < 2 * _OTHER_MOVES:
-        return whole
-    later = _refit(state, series.cut(slice(len(series.at) // 2, None)), task)
-    return later if later and later.noise < noise and later.moves >= _OTHER_MOVES else whole
-
-
 def _refit(state: Running, series: Series, task: Task) -> Commissioned | None:
     """The present structure fitted to working samples, if it is a response at all."""
     series = state.scaling.of(without_wild_values(series))
@@ -132,7 +113,7 @@ def _refit(state: Running, series: Series, task: Task) -> Commissioned | None:
         if trial.cost < math.inf:
             trial = problem.refine(fit_noise(problem, trial.model, thorough=False))
             trial = trial if task.options.noise else with_cycle(problem, trial)
-            trial = with_play(problem, trial, controlled=state.under_feedback)
+            trial = with_play(problem, trial)
         return problem, replace(trial, model=trial.model.spanned())
 
     with np.errstate(all="ignore"):

@@ -84,8 +84,6 @@ def start(found: Commissioned, timing: Timing, before: Running | None, shift: fl
     r, solution, energy = design.first_equations(found, tracked, plan, conditions)
     if before is not None:
         design.inherit_slopes(r, plan, solution, before.tracking)
-        if before.scaling.factor == found.factor:
-            design.inherit_second_lag(r, plan, found, before.tracking)
     ratio_only = found.ratio_only if before is None else before.ratio_only
     if ratio_only:
         design.hold_lag(r, plan, solution, None if before is None else before.tracking.predictor.theta[LAG])
@@ -180,9 +178,7 @@ def adopt_noise(state: Running, found: Commissioned) -> None:
     """Go on with the estimate as it is, but with the noise model of a fit of the same structure."""
     t, memory = state.tracking, Memory.of(state.tracking.memory)
     tracked = found.model.but(play=t.design.has_backlash)
-    # Information is counted in the noise's variance, and the past must not outweigh all that is to come.
     energy = design.first_equations(found, tracked, t.design, t.conditions)[2]
-    t.r[: len(t.solution.phi)] *= math.sqrt(min(energy / memory.usual_move, 1.0))
     state.model, memory.usual_move = found.model.but(theta=state.model.theta, span=state.model.span), energy
     t.predictor.noise[:], t.predictor.structure[:] = tracked.noise, state.model.structure
     t.predictor.filter["position"] = LONG_AGO
@@ -193,9 +189,9 @@ def adopt_noise(state: Running, found: Commissioned) -> None:
 
 def _clear_alarms(state: Running) -> None:
     """Reset the tests of a model that has just been checked against the data."""
-    state.tracking.sums[:, :2], state.tracking.fit["rejected"] = 0.0, 0.0
-    scatter = Scatter.of(state.tracking.scatter)
-    scatter.alarmed, scatter.alarmed_for, Residuals.of(state.tracking.fit).unreliable = False, 0.0, 0.0
+    t = state.tracking
+    t.sums[:, :2] = t.fit["rejected"] = t.fit["unreliable"] = 0.0
+    t.scatter["alarmed"] = False
 
 
 def _in_plant_units(state: Running) -> design.Reference:

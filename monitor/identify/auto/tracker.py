@@ -54,11 +54,9 @@ def _fresh(options: AutoOptions, samples: Samples) -> AutoState:
     return AutoState(timing, interval, new_screen(options.input_range), _gathering(options, samples))
 
 
-def _gathering(options: AutoOptions, samples: Samples, now: running.Running | None = None) -> Gathering:
+def _gathering(options: AutoOptions, samples: Samples) -> Gathering:
     step = samples.sample_time
-    gathering = new_gathering(INPUT + len(samples.inputs), first_factor(options, step), step)
-    gathering.after_change = now is not None and bool(Scatter.of(now.tracking.scatter).alarmed)
-    return gathering
+    return new_gathering(INPUT + len(samples.inputs), first_factor(options, step), step)
 
 
 def _copy(value: Any) -> Any:
@@ -103,7 +101,7 @@ def _advance(options: AutoOptions, state: AutoState, samples: Samples) -> Estima
         if gathering:
             gathering.take(piece)
         if stop is not None:
-            state.gathering = _gathering(options, samples, state.running)
+            state.gathering = _gathering(options, samples)
         elif gathering and due:
             _look(options, state, gathering, samples)
         else:
@@ -118,8 +116,8 @@ def _look(options: AutoOptions, state: AutoState, gathering: Gathering, samples:
         found = first_attempt(gathering, task) if gathering.worth_a_fit() else None
         if found := found or attempt_coarse(gathering, task):
             state.running, state.gathering, state.edition = running.start(found, state.timing, None), None, 1
-    elif _spoilt(gathering, now):
-        state.gathering = _gathering(options, samples, now)
+    elif Growth.of(now.tracking.growth).unstable:  # no model is fitted to a growing oscillation
+        state.gathering = _gathering(options, samples)
     elif _alarms_cleared(now):
         state.gathering = None
     elif gathering.worth_a_fit() and (
@@ -130,12 +128,6 @@ def _look(options: AutoOptions, state: AutoState, gathering: Gathering, samples:
             state.edition, state.shifts = state.edition + 1, outcome.shifts
     if state.gathering is gathering:
         gathering.make_room(widening=now is None and not options.working_sample_time)
-
-
-def _spoilt(gathering: Gathering, now: running.Running) -> bool:
-    """Whether the data is unfit for a model: it holds a growing oscillation, or both sides of a change."""
-    changed = Scatter.of(now.tracking.scatter).alarmed and not gathering.after_change
-    return bool(changed or Growth.of(now.tracking.growth).unstable)
 
 
 def _alarms_cleared(now: running.Running) -> bool:

@@ -47,14 +47,14 @@ def choose(
     seeds = [model.but(jitter=JITTER, **common) for model in seeds]
     of_changes = 2 * seeds[0].white + seeds[0].wander  # the variance of the output's changes
     problem = Problem(series, options.noise, at_rest, of_changes)
-    best = min(map(problem.settle, seeds), key=lambda trial: trial.cost)
+    best = problem.settle(*seeds)
     best = problem.refine(fit_noise(problem, best.model, thorough=False))
     if options.noise is None and best.cost < math.inf:
         best = with_cycle(problem, best)
     if best.cost == math.inf or evidence(best) < FAINT:
         return problem, replace(best, model=best.model.but(feedback=loop.follows))
 
-    best = with_play(problem, best, controlled=loop.follows)
+    best = with_play(problem, best)
     feedback = loop.follows or loop.at_once * best.model.theta[GAIN] < 0
     count = int(np.isfinite(best.out[VARIANCE]).sum())
     criterion = Criterion(options, loop, feedback, count, relay_cycle(series))
@@ -73,10 +73,7 @@ def _self_regulating(problem: Problem, criterion: Criterion, rough: Model, seeds
     trials = sorted((problem.refine(model, _RANKING_STEPS) for model in allowed), key=criterion.score)
     tuned = problem.refine(fit_noise(problem, problem.rescaled(trials[0].model.spanned())))
     noise = {name: getattr(tuned.model, name) for name in _NOISE}
-    plainest = [trial for trial in trials[_NEAR:] if not trial.model.order and not trial.model.alternating][
-        :1
-    ]
-    others = (problem.refine(trial.model.but(**noise)) for trial in trials[1:_NEAR] + plainest)
+    others = (problem.refine(trial.model.but(**noise)) for trial in trials[1:_NEAR])
     best = min([tuned, *others], key=criterion.score)
     if best.model.order == 1 and not best.model.direct and criterion.options.order is None:
         return _second_lag_unless_excluded(problem, best)

@@ -11,24 +11,20 @@ from dataclasses import dataclass
 from monitor.identify.auto.commissioning.feedback import Loop
 from monitor.identify.auto.commissioning.fit import Trial, pace_error
 from monitor.identify.auto.commissioning.moves import SHORT_CYCLE
-from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG, ZERO
+from monitor.identify.auto.core.sampling import A2, DELAY, DIRECT, GAIN, LAG
 from monitor.identify.auto.model import Model
 from monitor.identify.auto.options import AutoOptions
 
 _FOR_LAGS = (0, 10, 13)  # none, one and two; the second is cheap, since an unseen one biases the first
 # For a term that few plants have. Long real records favour any extra term, so it must also matter.
 _RARE, _RARE_PER_SAMPLE = 16, 0.002
-# Paces under which a first and a second pole only fit the timing of moves; each then costs two rare terms.
-_QUICK_POLE, _QUICK_PAIR = 0.75, 2
 # Paces under which no pole can be seen, and under which it may be the controller's own timing.
 _UNSEEN_POLE, _UNSEEN_IN_A_LOOP = 0.5, 1
 _LAST_RESORT, _RULED_OUT = 1e6, 1e12  # beyond any likelihood, but finite in case the options leave no other
 _SAME_SAMPLE = 0.2  # for each sample: in a loop, a path within one must explain a fifth of the error variance
 _LAG_ADDS = 1.1  # times the instant part; a larger gain shows a lag, which a controller read backwards lacks
-_EARLY = -0.5  # a zero with a dead time under this only mimics moves that are seen late
 _ALTERNATES = -0.15  # a discrete pole nearer zero is a plain delay, which a model of the gain alone has too
-_CANCELS = 0.1  # a zero this close to a pole, as a share of itself, leaves a mode too faint to place
-_VAGUE, _VAGUE_WITH_ZERO = 0.15, 0.25  # relative standard errors; a zero widens those of a true model too
+_VAGUE = 0.15  # a relative standard error
 
 
 @dataclass(frozen=True)
@@ -56,16 +52,11 @@ class Criterion:
         unusual = model.zero or model.alternating or (model.direct and model.order > 0)
         penalty = _FOR_LAGS[model.lags] + rare * unusual
         if model.lags > 0 and not model.integrating:
-            penalty += 2 * rare * ((model.pace < _QUICK_POLE) + (model.pace < _QUICK_PAIR and model.lags > 1))
             penalty += _LAST_RESORT * (model.pace < (_UNSEEN_IN_A_LOOP if self.feedback else _UNSEEN_POLE))
-        if model.zero and (
-            self.cycle < math.inf
-            or model.theta[DELAY] < _EARLY
-            or _cancels(model)
-            or vague_pace(trial, _VAGUE_WITH_ZERO)
-        ):
+        if model.zero and self.cycle < math.inf:
             penalty += _RULED_OUT
-        if (model.alternating and model.theta[LAG] > _ALTERNATES) or (model.direct and _vaguest_gain(trial)):
+        # Feedthrough with a lag that is not known even to its own size is a gain alone.
+        if (model.alternating and model.theta[LAG] > _ALTERNATES) or (model.direct and vague_pace(trial, 1)):
             penalty += _LAST_RESORT
         if self.cycle < SHORT_CYCLE and _mimics(model, self.cycle):
             penalty += _LAST_RESORT
@@ -87,11 +78,6 @@ def vague_gain(trial: Trial) -> bool:
     return not trial.covariance[GAIN, GAIN] < (_VAGUE * trial.model.theta[GAIN]) ** 2
 
 
-def _vaguest_gain(trial: Trial) -> bool:
-    """Whether the gain is not known even to its own size, as when a lag only mops up a curved response."""
-    return not trial.covariance[GAIN, GAIN] < trial.model.theta[GAIN] ** 2
-
-
 def same_sample(model: Model) -> bool:
     """Whether an input reaches the output within its own sample, as a controller does the other way."""
     return bool(model.theta[DELAY] < (1 if model.direct or not (model.order or model.alternating) else 0))
@@ -101,9 +87,3 @@ def _mimics(model: Model, cycle: float) -> bool:
     """Whether the model rings, jumps, or answers half a cycle late. Each can fit any one cycle."""
     rings = model.lags > 1 and model.theta[LAG] ** 2 < 2 * model.theta[A2]
     return bool(rings or model.alternating or model.direct or model.theta[DELAY] > cycle / 2)
-
-
-def _cancels(model: Model) -> bool:
-    """Whether the zero all but cancels a pole, which is then no part of the response."""
-    gain, lag, a2, zero = model.theta[[GAIN, LAG, A2, ZERO]]
-    return bool(abs(zero * zero - lag * zero * gain + a2 * gain * gain) < _CANCELS * zero * zero)

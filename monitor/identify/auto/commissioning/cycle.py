@@ -39,7 +39,7 @@ def with_cycle(problem: Problem, trial: Trial) -> Trial:
     notched = [trial.model.but(cycle=w, notch=min(width * w, _WIDEST)) for w in peaks for width in _WIDTHS]
     if not notched:
         return trial
-    best = min((problem.settle(model) for model in notched), key=lambda other: other.cost)
+    best = problem.settle(*notched)
     # The plant and the noise were both bent to fit the cycle.
     best = problem.refine(fit_noise(problem, best.model.spanned(), thorough=False))
     needed = _SHOWN + _SHOWN_PER_SAMPLE * np.isfinite(trial.out[VARIANCE]).sum()

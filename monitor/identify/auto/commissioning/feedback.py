@@ -23,7 +23,6 @@ _ROUNDING = 1e-9  # of the input's changes; with no more left over, its own past
 
 _PARTS = 6  # of the record, between whose means a signal's wandering is measured
 _STEADY = 0.03  # of its variance; a signal that wanders less stays at one level
-_HELD = 5  # an input that wanders this many times more than a steady output is what holds it there
 # A controller leaves under these shares of what is left without the present output, and by a plain ratio.
 _WITHOUT_PRESENT, _BY_RATIO = 0.25, 0.4
 
@@ -38,7 +37,7 @@ class Loop:
     """What `examine_loop` found."""
 
     restless: bool = False  # the input moves at a good share of the samples
-    follows: bool = False  # it answers the output's past, or wanders while the output is held
+    follows: bool = False  # it answers the output's past
     at_once: float = 0.0  # the sign of a correlation within one sample that slower movements lack; else 0
     regulating: bool = False  # a controller explains the input, and holds the output at one level
     proportional: bool = False  # they correlate within one sample, and likewise at every pace
@@ -55,9 +54,7 @@ def examine_loop(series: Series) -> Loop:
     rows = np.isfinite(du).all(axis=1) & np.isfinite(dy).all(axis=1)
     if rows.sum() < _FEWEST_ROWS:
         return Loop(True)
-    steady = (drift := _wandering(series.signals[OUTPUT])) < _STEADY
-    held = steady and _wandering(series.signals[INPUT]) > max(_HELD * drift, _STEADY)
-    regulating = steady and _controlled(du[rows], dy[rows], held)
+    regulating = _wandering(series.signals[OUTPUT]) < _STEADY and _controlled(du[rows], dy[rows])
 
     for signal in (du, dy):  # feedback shows between the large moves
         size = np.abs(signal).max(axis=1)
@@ -76,11 +73,11 @@ def examine_loop(series: Series) -> Loop:
     at_once = together**2 > needed * (helped @ helped) * (surprise @ surprise)
     controlled = np.isfinite(series.signals[SETPOINT]).any()
     if at_once and not controlled and _proportional(series, float(together / (helped @ helped))):
-        return Loop(True, held, 0.0, regulating, proportional=True)
-    return Loop(True, bool(follows or held), float(np.sign(together) * at_once), regulating)
+        return Loop(True, False, 0.0, regulating, proportional=True)
+    return Loop(True, bool(follows), float(np.sign(together) * at_once), regulating)
 
 
-def _controlled(du: Floats, dy: Floats, held: bool) -> bool:
+def _controlled(du: Floats, dy: Floats) -> bool:
     """Whether the output explains the input as a controller with integral action would."""
 
     def unexplained(*regressors: Floats) -> float:
@@ -89,7 +86,7 @@ def _controlled(du: Floats, dy: Floats, held: bool) -> bool:
     left = unexplained(du[:, :-1], dy)
     if left > _WITHOUT_PRESENT * unexplained(du[:, :-1], dy[:, :-1]):
         return False
-    return held or left < _BY_RATIO * unexplained(dy[:, -1])  # a plain ratio is a plant with no dynamics
+    return left < _BY_RATIO * unexplained(dy[:, -1])  # a plain ratio is a plant with no dynamics
 
 
 def _wandering(signal: Floats) -> float:

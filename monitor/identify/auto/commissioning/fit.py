@@ -132,10 +132,11 @@ class Problem:
                 break
         return best
 
-    def settle(self, model: Model) -> Trial:
-        """Refine a rough start, letting the noise shrink as the fit improves."""
-        rough = self.refine(self.rescaled(_bounded(model).spanned()), _ROUGH_STEPS)
-        return self.refine(self.rescaled(rough.model.spanned()))
+    def settle(self, *starts: Model) -> Trial:
+        """Refine the most promising of some rough starts, letting the noise shrink as the fit improves."""
+        rough = (self.refine(self.rescaled(_bounded(model).spanned()), _ROUGH_STEPS) for model in starts)
+        models = [self.rescaled(trial.model.spanned()) for trial in rough]
+        return self.refine(min(models, key=lambda model: self.attempt(model, gradient=False).cost))
 
 
 def pace_error(model: Model, covariance: Floats) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.base.units import DAY, HOUR
 from monitor.identify.auto.commissioning import moves
-from monitor.identify.auto.core.series import INPUT, Series
+from monitor.identify.auto.core.series import Series
 from monitor.identify.auto.screen.averaging import average, new_sums
 from monitor.identify.auto.screen.parking import without_parking
 
@@ -30,7 +30,6 @@ _PATIENCE = 7 * DAY
 _LONGER_WAIT = 1.5  # the growth of the time waited, between two fits that it alone calls for
 _CONTEXT = 256  # earlier samples beside which the new ones are looked at
 TELLING = 1000  # samples, after which a failed fit is reported as the status
-_LIVELIER = 2.0  # an input that moves this many times as far as ever is worth a fit at once
 
 
 @dataclass
@@ -69,10 +68,8 @@ class Gathering:
     began: int | None = None
     fresh: int = 0  # where the samples since the last look begin
     rested: int = 0  # samples dropped from between those in the buffer
-    liveliest: float = 0.0  # the input's largest moves at any fit so far
     answer: int = _ANSWER
     answered: bool = False  # a fit has seen the response, so the fine buffer is long enough
-    after_change: bool = False  # it began with a sudden change, and holds nothing from before that
     status: str = "commissioning"  # what the last fit found in the way
     wanted_signal: float = 0.0  # the signal-to-noise ratio without which a fit would only fail again,
     overdue: int = 0  # and the time after which one is tried all the same
@@ -99,7 +96,7 @@ class Gathering:
         return self.full or self.elapsed >= self.patience
 
     def worth_a_fit(self) -> bool:
-        """Look at the new samples. Fits come ever more seldom, unless the input turns livelier."""
+        """Look at the new samples. Fits come ever more seldom."""
         count = len(self.fine.series.at)
         if count == self.fresh:
             return False
@@ -107,17 +104,12 @@ class Gathering:
         recent, new = self.fine.series.cut(slice(max(self.fresh - _CONTEXT, 0), None)), count - self.fresh
         self.samples += new
         self.jumps += moves.count_jumps(moves.jumps(recent)[-new:])
-        changes = np.abs(np.diff(recent.signals[INPUT, -new - 1 :], prepend=recent.signals[INPUT, -new]))
-        size = float(np.sort(changes)[-FEWEST_JUMPS:].mean())
         worth = self.jumps >= self.wanted_jumps
         worth |= self.elapsed >= self.wanted_time and self.jumps >= max(self.tried_jumps + 2, FEWEST_JUMPS)
         if moves.restless(recent) and self.samples >= self.wanted_samples:
             worth |= not moves.set_by_steps(recent) or (
                 self.samples >= TELLING and self.jumps == self.tried_jumps
             )
-        if self.full and 0 < _LIVELIER * self.liveliest < size:
-            worth, self.wanted_signal = True, 0.0
-        self.liveliest = max(size, self.liveliest) if worth or self.liveliest else 0.0
         return worth
 
     def lively(self) -> tuple[Series, int]:

@@ -10,18 +10,14 @@ import numpy as np
 from monitor.identify.auto.commissioning.fit import Problem, Trial
 from monitor.identify.auto.commissioning.moves import modulates, peak, transient
 from monitor.identify.auto.core.sampling import GAIN, PLAY
-from monitor.identify.auto.core.slopes import MISFIT
 
 _PROBE = 0.15  # of a usual move: the play that the recursion compares with none, to see it begin
 _WIDTHS = (0.15, 0.4, 0.8, 1.5)  # of a usual move, from which a fit may start
 _CLEAR = 25.0  # the fall in -2 log likelihood that establishes play, as five standard errors would
 
 
-def with_play(problem: Problem, trial: Trial, *, controlled: bool) -> Trial:
-    """The trial with play, if the data insists on it.
-
-    An input that is not `controlled` may be no valve at all, so there the play must also cure the misfit.
-    """
+def with_play(problem: Problem, trial: Trial) -> Trial:
+    """The trial with play, if the data insists on it."""
     move = float(np.sqrt(peak(transient(problem.series, trial.model))))
     model = trial.model.but(probe=_PROBE * move + 1e-9, play=False).at({PLAY: 0.0})
     without = problem.refine(model) if trial.model.play else Trial(model, trial.out, trial.misfit, trial.cost)
@@ -31,10 +27,5 @@ def with_play(problem: Problem, trial: Trial, *, controlled: bool) -> Trial:
     if rough.cost_after_a_step() > without.cost:
         return without
     best = problem.refine(rough.model.but(play=True))
-    if best.inflation[GAIN] > MISFIT and not controlled:
-        return without
-    return (
-        best
-        if best.cost < without.cost - _CLEAR * best.inflation[GAIN] and best.model.theta[PLAY]
-        else without
-    )
+    shown = best.cost < without.cost - _CLEAR * best.inflation[GAIN] and best.model.theta[PLAY]
+    return best if shown else without

@@ -50,24 +50,22 @@ def self_regulating(found: Model, seeds: list[Model], options: AutoOptions) -> l
         split = {LAG: found.theta[LAG], A2: found.theta[A2]}
         delay += 0.0 if found.fixed_delay else (1 - _AS_LAG) * found.theta[A2] / lag
     rivals = [start({LAG: lag, DELAY: delay}, order=1), start(split, order=2)]
-    if found.order == 1:
-        ringing = sorted(_shape(seed) for seed in seeds if seed.order == 2 and seed.pace < _UNLIKE * lag)
-        rivals += [start(dict(enumerate(shape)), order=2) for shape in ringing[:1]]
     rivals.append(with_zero(_INVERSE, _INVERSE_DELAY * delay, _INVERSE_ZERO * gain * delay))
     if lag >= _SHORTEST_LEAD:
         rivals.append(with_zero(_LEAD, delay, gain * lag))
 
-    # Feedthrough has no gradient by the dead time across a sample, so each whole one nearby is tried.
+    # With feedthrough the fit has a kink at each whole sample of dead time. So the dead time is held at
+    # none and at the next whole sample, and is also let free from between two.
     later = max(math.ceil(delay), 0)
-    direct = {"direct": True, "fixed_delay": True, "shortest_delay": 0.0}
-    for whole in sorted({0, max(math.floor(delay), 0), later, later + 1}):
-        instant = {DELAY: whole, DIRECT: _INSTANT_SHARE * gain}
+    for at in sorted({0, later, later + 0.5}):
+        instant = {DELAY: at, DIRECT: _INSTANT_SHARE * gain}
+        direct = {"direct": True, "fixed_delay": at % 1 == 0, "shortest_delay": 0.0}
         rivals.append(start({LAG: max(lag, _PLAIN_LAG)} | instant, order=1, **direct))
         if options.order == 2 and options.feedthrough:
             rivals.append(start(split | instant, order=2, **direct))
 
     if lag < _PLAIN_LAG or options.order == 0:
-        mean_time = delay + lag + 0.5  # of the response, with the half sample for which the input is held
+        mean_time = max(delay + lag, 0.0) + 0.5  # of the response, with the half sample of the hold
         for at, jitter in ((0.0, JITTER), (mean_time, JITTER), (mean_time, 0.0)):
             rivals.append(start({LAG: 0.0, DELAY: at}, order=0, shortest_delay=0.0, jitter=jitter))
         if options.order is None:
@@ -75,11 +73,7 @@ def self_regulating(found: Model, seeds: list[Model], options: AutoOptions) -> l
             for whole in range(max(later - 2, 0), later + 1):  # a plain lag fits it with more dead time
                 rivals.append(start({LAG: _ALTERNATION, DELAY: whole}, **alternating))
     unlike = [seed for seed in seeds if seed.order == 1 and not lag / _UNLIKE < seed.pace < _UNLIKE * lag]
-    return rivals + [start(dict(enumerate(_shape(seed))), order=1) for seed in unlike]
-
-
-def _shape(model: Model) -> tuple[float, ...]:
-    return tuple(model.theta[: DELAY + 1])
+    return rivals + [start(dict(enumerate(seed.theta[: DELAY + 1])), order=1) for seed in unlike]
 
 
 def integrator(found: Model, *, direct: bool) -> Model:

@@ -72,12 +72,13 @@ def verdict(
     model = trial.model
     suspect = loop.restless and same_sample(model) and not (options.feedthrough or options.order == 0)
     maybe_controller = suspect and (loop.proportional or loop.at_once != 0)
-    backwards = not model.order and loop.at_once * model.theta[GAIN] > 0
-    if suspect and (backwards or _mirrors(problem.series, trial, noise)):
+    if suspect and _mirrors(problem.series, trial, noise):
         return "no_excitation", maybe_controller
     if model.feedback and counted.sum() < FEWEST_SAMPLES:
         return "no_excitation", maybe_controller
-    if not counted.any() or not evidence(trial) >= _EVIDENCE or not _beats_no_response(problem, model):
+    # Jumps that vary in proportion to the gain make its size uncertain, but not that there is one.
+    exact = replace(problem, counted=counted).attempt(model.but(slip=0.0)) if model.slip else trial
+    if not counted.any() or not evidence(exact) >= _EVIDENCE or not _beats_no_response(problem, model):
         return "no_excitation" if model.feedback else "no_response", maybe_controller
     if model.lags > 1 and model.theta[LAG] <= 0:
         quarters = [np.nanstd(part) for part in np.array_split(problem.series.signals[OUTPUT], 4)]

@@ -64,8 +64,6 @@ class Movement(Record):
     held: float  # samples since the input last changed
     manual: bool
     restless: float  # the share of samples at which it changes
-    lowest_input: float
-    highest_input: float
     stopped: float  # samples at or beyond a stop,
     hidden: float  # and until what it may have let through has been answered
 
@@ -111,9 +109,6 @@ def _mark(limits: Thresholds, m: Movement, level: float, setpoint: float) -> int
             m.feedback = m.restless > _HANDED_OVER
         return marks | (ACTIVE | COUNTS if m.moving > 0.0 else 0)
 
-    m.lowest_input, m.highest_input = min(m.lowest_input, level), max(m.highest_input, level)
-    at_end = not m.manual and not m.lowest_input < level < m.highest_input
-    marks |= SATURATED if at_end and m.held > _PINNED + _PINNED_SPANS * limits.span else 0
     marks |= CONTROLLED if m.held < pause else 0
     if not limits.setpoint or np.isnan(setpoint):
         return marks | (0 if m.manual else UNCONFIRMED) | (ACTIVE | COUNTS if m.moving > 0.0 else 0)

@@ -69,8 +69,7 @@ def _estimate(t: Tracking, work: Workspace) -> None:
         pull = recursion.unexplained(t.r, t.solution, size - 1)
         large = pull / t.r[size - 1, size - 1] > _LEAST_PLAY * t.predictor.structure[0].probe
         score = pull / math.sqrt(spread)
-        shown = large and score > _PLAY_SHOWN and (progress.feedback or inflation < slopes.MISFIT)
-        progress.sticky = score > _PLAY_KEPT if progress.sticky else shown
+        progress.sticky = score > _PLAY_KEPT if progress.sticky else large and score > _PLAY_SHOWN
     recursion.solve(
         t.r, t.design, t.solution, size - (t.design.has_backlash and not progress.sticky), work.square
     )

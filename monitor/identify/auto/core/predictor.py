@@ -124,7 +124,7 @@ def _advance_covariance(p: Predictor, latest: float, new: float, old: float) -> 
         f.blind -= 1.0
         f.pww, f.pvv = f.pww + share, f.pvv + share / max(theta[LAG] ** 2, max(theta[A2], 1.0))
         doubt += y_old * y_old + (y_new * y_new if f.blind > 0.0 else 0.0)
-    if not structure.order and jitter:
+    if jitter:
         doubt += y_new * y_old * (latest - new) ** 2  # a move shows in this sample or the next
     return float(doubt)
 

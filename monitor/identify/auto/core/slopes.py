@@ -16,7 +16,6 @@ from monitor.identify.auto.core.matrices import sweep
 from monitor.identify.auto.core.recursion import (
     ACTS_ON,
     CONDITION,
-    DISTURBANCES,
     INPUT_LEVEL,
     ON_BOTH,
     ON_DELAY,
@@ -36,20 +35,16 @@ _FOLLOWING_ODDS = math.log(10)
 _HYSTERESIS = math.log(10)  # log odds in favour of a slope in use, so that it does not come and go
 # In the logarithm, from the middle of the conditions seen to their edge.
 _USUAL_EFFECT, _USUAL_BEND = 0.35, 0.1
-_LEAST_EFFECT = 0.01  # likewise; a smaller one is not worth its error, however sure it is
 _OWN_SHARE = 0.25  # of the variation of the output's level, which the other conditions must leave unexplained
-# Where the responses still scatter this many times more than their noise explains, the model lacks something,
-# and a level or play would only stand in for that. A slope is then held at zero by this much precision.
-MISFIT, _HELD_AT_ZERO = 3.0, 1e9
 _NEGLIGIBLE = math.log(1 / 200)  # the log odds of a rival set that adds nothing to the errors
-_DIAGONAL, _ODDS, _REACH, _SHIFT, NOTES = range(5)  # the rows of `SearchSpace.notes`
+_DIAGONAL, _ODDS, _SHIFT, NOTES = range(4)  # the rows of `SearchSpace.notes`
 
 
 class SearchSpace(NamedTuple):
     """Scratch arrays for the search."""
 
     normal: Floats  # a row and a column more than there are slopes
-    notes: Floats  # for each slope: its precision alone, its log odds before the data, its reach; scratch
+    notes: Floats  # for each slope: its precision alone, its log odds before the data; scratch
     taken: Flags
 
 
@@ -72,11 +67,8 @@ def _equations(
     for i in range(count):
         space.taken[i], condition, bend = False, terms[i, CONDITION], terms[i, POWER] == 2
         half = 0.5 * (c.highest[condition] - c.lowest[condition])
-        notes[_REACH, i] = half * half if bend else half
-        precision = (notes[_REACH, i] / (_USUAL_BEND if bend else _USUAL_EFFECT)) ** 2
+        precision = (half * half / _USUAL_BEND if bend else half / _USUAL_EFFECT) ** 2
         normal[i, i] += precision
-        if condition < DISTURBANCES and inflation > MISFIT * (1 + chosen[i]):
-            normal[i, i] *= _HELD_AT_ZERO
         odds = _INPUT_ODDS if condition == INPUT_LEVEL else _DISTURBANCE_ODDS
         if condition == OUTPUT_LEVEL or bend or terms[i, ACTS_ON] == ON_DELAY:
             odds = _RARE_ODDS
@@ -112,9 +104,7 @@ def _rival(space: SearchSpace, i: int, j: int) -> tuple[float, float, float]:
         of_i = (a[j, j] * a[i, last] - a[i, j] * a[j, last]) / volume
         of_j = (a[i, i] * a[j, last] - a[i, j] * a[i, last]) / volume
     odds = 0.5 * (of_i * a[i, last] + of_j * a[j, last] - math.log(abs(volume)))
-    for term, slope in ((i, of_i), (j, of_j)):
-        if not (space.taken[term] or abs(slope) * notes[_REACH, term] > _LEAST_EFFECT):
-            return -math.inf, 0.0, 0.0
+    for term in (i, j):
         odds += -notes[_ODDS, term] if space.taken[term] else notes[_ODDS, term]
         if i == j:
             break

@@ -25,7 +25,6 @@ _SLACK, _ALARM, _LARGEST_SCORE = 1.5, 4.5, 4.0
 _WILD_SHARE = 0.1  # of the moves; if more are wild, the model lacks something, such as a stop
 # Where this share of so many moves go unanswered, the rest are partly so too: the plant runs only on and off.
 OFTEN_UNANSWERED, _UNANSWERED_OVER = 0.12, 30.0
-_SUDDEN = 8.0  # moves; if an alarm lasts longer with no new model, its scores count as scatter
 
 _NOISE_OVER = 200.0  # samples over which the size of the errors is taken
 _LEAST_SCALE, _MOST_SCALE, _SCALE_STEP = 0.25, 1e12, 4.0  # of the noise variance; and its most in one segment
@@ -50,7 +49,6 @@ class Scatter(Record):
     time_inflation: float
     votes: float  # the weight of the segments behind those two
     alarmed: bool  # the CUSUM test has seen a sudden change
-    alarmed_for: float  # moves
 
 
 class Residuals(Record):
@@ -90,7 +88,7 @@ def inflation(s: Scatter) -> float:
 @subroutine
 def note_scatter(s: Scatter, gain_square: float, time_square: float, size: float) -> None:
     """Take in a segment's squared differences from its prediction, in variances before any inflation."""
-    if s.alarmed and s.alarmed_for < _SUDDEN:
+    if s.alarmed:
         return
     vote = min(size / _FULL_VOTE, 1.0)
     s.votes = min(s.votes + vote, _SCATTER_OVER)
@@ -115,10 +113,9 @@ def note_change(s: Scatter, sums: Floats, scores: Floats, size: float, unanswere
             total = sums[i, way] + ((-score if way else score) - _SLACK) * math.sqrt(vote)
             sums[i, way] = min(max(total, 0.0), 2.0 * _ALARM)
             highest = max(highest, sums[i, way])
-        if not (unanswered or (s.alarmed and s.alarmed_for < _SUDDEN)):
+        if not (unanswered or s.alarmed):
             sums[i, 2] += (score * score * usual - sums[i, 2]) * vote / _SCATTER_OVER
     s.alarmed = highest > (0.0 if s.alarmed else _ALARM)
-    s.alarmed_for = s.alarmed_for + vote if s.alarmed else 0.0
     return wildest
 
 

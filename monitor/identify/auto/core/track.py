@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.base.types import Floats, Ints
 from monitor.identify.auto.core import excitation, memory, recursion, supervision
 from monitor.identify.auto.core.coordinates import Parameterisation, to_parameters
-from monitor.identify.auto.core.excitation import ACTIVE, CONTROLLED, UNCONFIRMED, WILD
+from monitor.identify.auto.core.excitation import ACTIVE, CONTROLLED, WILD
 from monitor.identify.auto.core.filter import Filter
 from monitor.identify.auto.core.learning import Tracking, learn
 from monitor.identify.auto.core.memory import Memory
@@ -168,7 +168,6 @@ def _take(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int,
     fit: Residuals = t.fit[0]
     f: Filter = t.predictor.filter[0]
     span, active, size = t.predictor.structure[0].span, marks[begin] & ACTIVE, 0.0
-    patience = memory.patience(m, span)
     m.idle += end - begin
     if active:
         t.progress[0].feedback = t.excitation.movement[0].feedback
@@ -185,10 +184,8 @@ def _take(t: Tracking, work: Workspace, series: Series, marks: Ints, begin: int,
             < GAIN_ERROR**2
         )
         fit.unreliable = 0.0 if _status(t) == OK and precise and not outgrown else fit.unreliable + size
-    elif m.idle > patience and active and marks[begin] & UNCONFIRMED:
-        fit.unreliable += (end - begin) / patience  # a model far from the plant takes every move for feedback
     if t.excitation.movement[0].stopped:  # a stop hides the moves beyond it, and may have been mended since
-        fit.rejected += (end - begin) / patience
+        fit.rejected += (end - begin) / memory.patience(m, span)
     for k in range(begin, end):
         fit.unreliable += (marks[k] & WILD != 0) / _WILD_SAMPLES
     return bool(active)
