@@ -30,7 +30,11 @@ _SELDOM = 0.01  # the share of the time for which a state is not worth a key
 _SAMPLED = 5  # outputs on which a machine's conditions are tried
 _SOUGHT = 0.03  # the least mean share that a condition explains of them
 # What drives a load that is itself worth watching: a power curve, a pump's or a valve's characteristic.
-_DRIVEN_BY = {Kind.POWER: (Kind.SUPPLY, Kind.SPEED, Kind.FLOW), Kind.FLOW: (Kind.ACTUATOR, Kind.SPEED)}
+_DRIVEN_BY = {
+    Kind.POWER: (Kind.SUPPLY, Kind.SPEED, Kind.FLOW),
+    Kind.FLOW: (Kind.ACTUATOR, Kind.SPEED),
+    Kind.UNKNOWN: (Kind.SUPPLY,),
+}
 
 
 def find_machines(fleet: Fleet, taken: set[int], controlled: Collection[int]) -> list[Loop]:
@@ -58,9 +62,29 @@ def find_machines(fleet: Fleet, taken: set[int], controlled: Collection[int]) ->
             loops += [
                 _loop(fleet, load, tag, _why(fleet, load, load in leading), dynamics) for tag in sorted(tags)
             ]
-    loops += _characteristics(fleet, [tag for tag in causes if tag not in taken], controlled)
+    watched = taken | {
+        fleet.rows[loop.output] for loop in loops if kinds[fleet.rows[loop.output]] == Kind.UNKNOWN
+    }
+    loops += _characteristics(fleet, [tag for tag in causes if tag not in watched], controlled)
     taken |= {fleet.rows[tag] for loop in loops for tag in loop.tags}
     return loops
+
+
+def as_parts(fleet: Fleet, loops: Sequence[Loop]) -> list[Loop]:
+    """The pairs in open loop, of which those that belong to a machine among them lose their dynamics.
+
+    Nobody moves a machine's load to test it, and its gain and lags swing with the wind and the weather.
+    """
+    loads = [fleet.rows[loop.input] for loop in loops if loop.input and not loop.dynamics]
+
+    def of_a_machine(input: int) -> bool:
+        moved = fleet.traits[input].stepped or fleet.kinds[input] == Kind.ACTUATOR
+        return bool(loads) and not moved and (fleet.one_unit or (fleet.link[input, loads] > _IN_STEP).any())
+
+    return [
+        replace(loop, dynamics=False) if loop.input and of_a_machine(fleet.rows[loop.input]) else loop
+        for loop in loops
+    ]
 
 
 def lone_parts(fleet: Fleet, taken: set[int]) -> list[Loop]:
@@ -95,7 +119,8 @@ def _load_of(fleet: Fleet, tag: int, causes: Sequence[int]) -> int | None:
 def _preferred(fleet: Fleet, load: int, tag: int, causes: Sequence[int]) -> int:
     """A machine's power, if it has one, rather than its speed or the wind: one table then describes it."""
     least = _IN_STEP if fleet.kinds[load].load else _SAME
-    for kind in (kind for kind in Kind if kind.load and kind < fleet.kinds[load]):
+    better = [kind for kind in Kind if kind < min(fleet.kinds[load], Kind.SUPPLY)]
+    for kind in better + [Kind.UNKNOWN] * (fleet.kinds[load] == Kind.SUPPLY):
         other = _strongest(fleet, load, [cause for cause in causes if fleet.kinds[cause] == kind], least)
         if other is not None and fleet.link[tag, other] > _NEARLY * fleet.link[tag, load]:
             return other

@@ -40,7 +40,7 @@ def named(loops: Sequence[Loop], taken: Iterable[str] = (), fallback: str = "mac
         each[n : n + MOST_OUTPUTS] for each in groups.values() for n in range(0, len(each), MOST_OUTPUTS)
     ]
     only = sum(len(table) > 1 for table in tables) == 1
-    names, found, owners = _Names(taken), {}, {}
+    names, found, owners = _Names(taken), {}, dict[str | None, str]()
     sisters: dict[str | None, str | None] = {None: None}
     for place, table in sorted(enumerate(tables), key=lambda each: -len(each[1])):
         first, machine = table[0], None

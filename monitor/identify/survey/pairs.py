@@ -102,7 +102,7 @@ def _pairs(fleet: Fleet, tag: int, taken: set[int]) -> Iterator[_Pair]:
         if other in taken or strength < _WEAK or (mutual and other < tag):
             continue
         ends, first = ((tag, other), (other, tag)), _leader(fleet, tag, other)
-        laws = [control.obeys(fleet, u, y) if fleet.traits[y].measured else 0.0 for u, y in ends]
+        laws = [control.obeys(fleet, u, y) if _may_control(fleet, u, y) else 0.0 for u, y in ends]
         signs = [_signs(fleet, *end) for end in ends]
         for side in (0, 1):
             if laws[side] > max(control.LAWFUL, laws[1 - side]):
@@ -113,6 +113,22 @@ def _pairs(fleet: Fleet, tag: int, taken: set[int]) -> Iterator[_Pair]:
         side = int(margin < 0)
         if fleet.traits[ends[side][1]].measured:
             yield _Pair(*ends[side], strength * fleet.kinship(tag, other) ** 0.5, signs[side], abs(margin))
+
+
+def _may_control(fleet: Fleet, input: int, output: int) -> bool:
+    """A load that keeps returning to its mean can pass for the controller of what it heats.
+
+    But no controller moves what the wind does, nor holds a bearing by its motor's current.
+    """
+    kinds, near = fleet.kinds, fleet.near(input)
+    blown = kinds[input] != Kind.ACTUATOR and any(
+        tag == input or near[tag] > _STRONG for tag in (input, *near) if kinds[tag] == Kind.SUPPLY
+    )
+    return (
+        fleet.traits[output].measured
+        and not blown
+        and (kinds[input], kinds[output]) != (Kind.POWER, Kind.PART)
+    )
 
 
 def _with_gate(states: States, pair: _Pair) -> _Pair:

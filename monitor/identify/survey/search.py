@@ -16,7 +16,13 @@ from monitor.identify.survey.analogy import as_sisters, namesakes
 from monitor.identify.survey.conditions import Subject, influences
 from monitor.identify.survey.fleet import Fleet
 from monitor.identify.survey.loop import Loop
-from monitor.identify.survey.machines import find_machines, lone_parts, of_the_loops, with_surroundings
+from monitor.identify.survey.machines import (
+    as_parts,
+    find_machines,
+    lone_parts,
+    of_the_loops,
+    with_surroundings,
+)
 from monitor.identify.survey.pairs import Pairs, drives
 from monitor.identify.survey.regulated import regulated_loops
 from monitor.identify.survey.states import States
@@ -79,8 +85,8 @@ def _search(fleet: Fleet, given: Sequence[Loop], roles: _Roles, more: bool) -> l
         loops = as_sisters(fleet, loops)
         roles.barred |= _no_causes(fleet, loops)
         repeated = [loop for family in fleet.families for loop in _of_family(fleet, family, roles)]
-        loops += find_machines(fleet, taken, roles.controlled)
-        loops += pairs.in_open_loop(taken, roles.controlled)
+        driven = find_machines(fleet, taken, roles.controlled)
+        loops += as_parts(fleet, [*driven, *pairs.in_open_loop(taken, roles.controlled)])
         loops += lone_parts(fleet, taken)
     barred = roles.barred | _no_causes(fleet, loops + repeated)
     machines = defaultdict[object, list[int]](list)

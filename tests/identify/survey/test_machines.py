@@ -138,3 +138,13 @@ def test_an_outlet_that_feeds_the_next_is_its_input():
         {"flow": flow, "heater_out": first, "cooler_out": 0.8 * lag(first, 1) + rng.normal(0, 0.1, ROWS)}
     )
     assert assets["cooler_out"].input == "heater_out"
+
+
+def test_what_the_wind_drives_is_the_load_of_the_parts_and_none_of_them_gets_dynamics():
+    rng = np.random.default_rng(7)
+    air, wind = weather(rng), np.abs(7 + 3 * wander(rng, 30) + rng.normal(0, 0.5, ROWS))
+    power = np.clip(200 * wind - 600 + rng.normal(0, 60, ROWS), 0, 2000)
+    heated = {f"t{n}": lag(air + 0.02 * power, 2 + n) + rng.normal(0, 0.2, ROWS) for n in (1, 2)}
+    assets = found({"wind": wind, "P": power, "ambient": air, **heated})
+    assert {tag: loop.input for tag, loop in assets.items()} == {"P": "wind", "t1": "P", "t2": "P"}
+    assert not any(loop.dynamics for loop in assets.values())
