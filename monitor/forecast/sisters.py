@@ -114,7 +114,8 @@ def _changes(time: Floats, group: list[Daily]) -> Floats:
     One that joins later, or whose tracker begins again, starts from where the settled sisters then stand.
     Otherwise a sister that was commissioned in summer would disagree with the rest for ever.
     """
-    changes, settled = np.full((2, len(time), len(group)), np.nan)
+    changes = np.full((len(time), len(group)), np.nan)
+    settled = changes.copy()
     has_settled = np.zeros(len(time), bool)
     starting: dict[int, list[tuple[int, Ints, Floats]]] = defaultdict(list)
     for column, daily in enumerate(group):
@@ -131,7 +132,7 @@ def _changes(time: Floats, group: list[Daily]) -> Floats:
             changes[days, column] = values - zero[np.minimum(np.arange(len(days)), len(zero) - 1)]
             later = days[_FIRST_DAYS:]
             settled[later, column], has_settled[later] = changes[later, column], True
-    return changes  # type: ignore[no-any-return]
+    return changes
 
 
 def _runs(time: Floats, daily: Daily) -> Iterator[tuple[Ints, Floats]]:
@@ -145,4 +146,5 @@ def _runs(time: Floats, daily: Daily) -> Iterator[tuple[Ints, Floats]]:
 def _medians(rows: Floats) -> Floats:
     """Of each row's finite values, of which it has at least one."""
     ranked, count, row = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1), np.arange(len(rows))
-    return (ranked[row, (count - 1) // 2] + ranked[row, count // 2]) / 2
+    medians: Floats = (ranked[row, (count - 1) // 2] + ranked[row, count // 2]) / 2
+    return medians

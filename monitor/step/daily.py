@@ -89,7 +89,7 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
 def _tolerances(plant: balance.Plant) -> dict[str, Tolerance]:
     """For whichever of the two is measured. The other is worked out from it, through a slope."""
     reference = plant.reference
-    usual, spread = reference.signals.item(reference.answer), reference.spreads.item(reference.answer)
+    usual, spread = reference.signals.item(reference.response), reference.spreads.item(reference.response)
     least = max(_OF_SPREAD * spread, _OF_SIZE * abs(usual))
     return {"effort": Tolerance(least, _EFFORT)} if reference.inverse else {"residual": Tolerance(least)}
 

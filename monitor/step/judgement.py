@@ -62,7 +62,7 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
         history = from_baseline(kept.history) if kept else None
         limits = [limit for limit in bounds if limit.quantity in tracker.quantities]
         limits += () if configured else report.limits
-        limits = [report.resolved(limit, kept and kept.history) for limit in limits]
+        limits = [report.resolved(limit, kept.history if kept else None) for limit in limits]
         tolerances = _of_dynamics(history) if tracker.name == DYNAMICS else report.tolerances
         context = replace(
             shared,

@@ -155,8 +155,8 @@ def _balance_from_3(inner: State) -> State:
     """No seasons were learnt. A day that was held back lacks what they need, and is dropped."""
     seasons = {"weeks": np.empty((0, 0)), "values": np.empty(0), "delays": np.empty(0), "offset": 0.0}
     seasons |= {"period": None, "healthy": np.empty((0, 0))}
-    plant = inner["plant"]
-    return {**inner, "plant": {**plant, "level": {**plant["level"], "held": None}, "seasons": seasons}}
+    plant, level = inner["plant"], _renamed(inner["plant"]["level"], {"doubt": "slope_error"})
+    return {**inner, "plant": {**plant, "level": {**level, "held": None}, "seasons": seasons}}
 
 
 def _from_3(old: State) -> State:

@@ -49,13 +49,10 @@ def commission(
     reference = Reference(signals, spreads, inverse, operation.held, ripple, own_lag, np.empty(0), len(days))
     reference = replace(reference, terms=weights @ terms(reference, points))
 
-    # The first pass has only a guess at the noise, and so at which points are wild.
     slopes = sl.learn(reference, sl.begin(reference), points, 1.0, 0.0)
-    noise = slopes.noise
-    slopes = sl.learn(reference, replace(sl.begin(reference), noise=noise, days=1e-9), points, 1.0, 0.0)
     readings = [lv.read(reference, slopes, day.points) for day in days]
     usual = float(np.median([reading.weight for reading in readings]))
-    scatter = float(np.median(np.diff([reading.wear for reading in readings]) ** 2)) / (2 * 0.455)
+    scatter = float(np.median(np.diff([reading.wear for reading in readings]) ** 2)) / (2 * sl.MEDIAN_SQUARE)
     # The slopes were fitted to these very days, which makes them look calmer than the next will be.
     noise = 2 * max(scatter, slopes.noise / max(usual, 1.0))
     return reference, slopes, lv.Level(noise, usual, readings[-1].time)

@@ -49,11 +49,11 @@ def describe(state: BalanceState, names: Sequence[str]) -> dict[str, str]:
     usual = ", ".join(f"{name} {format_number(level)}" for name, level in levels if name)
     effects, idle = [], []
     for place, cause in enumerate(reference.causes):
-        slope = float(slopes.values[place] * reference.spreads[reference.answer] / reference.spreads[cause])
+        slope = float(slopes.values[place] * reference.spreads[reference.response] / reference.spreads[cause])
         if slopes.chosen[place] and math.isfinite(slope):
             way = "raises" if slope > 0 else "lowers"
             effects.append(
-                f"1 more of {names[cause]} {way} {names[reference.answer]} by {format_number(abs(slope))}"
+                f"1 more of {names[cause]} {way} {names[reference.response]} by {format_number(abs(slope))}"
             )
         elif names[cause]:
             idle.append(names[cause])
@@ -68,7 +68,7 @@ def _seasons(plant: Plant, names: Sequence[str]) -> dict[str, str]:
     reference, seasons = plant.reference, plant.seasons
     effects = [
         f"1 more of {names[cause]} {'adds' if slope > 0 else 'takes'} {format_number(abs(slope))} more"
-        f" {'to' if slope > 0 else 'from'} {names[reference.answer]}"
+        f" {'to' if slope > 0 else 'from'} {names[reference.response]}"
         for cause, slope in slow_slopes(reference, seasons).items()
     ]
     source = "the period of its baseline" if is_taught(seasons) else "the seasons that have come and gone"

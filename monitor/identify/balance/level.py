@@ -18,7 +18,7 @@ from monitor.base.types import Floats
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT, OUTPUT
 from monitor.identify.balance.slopes import Slopes, scale
-from monitor.identify.balance.terms import Reference, answers, pairs, settled_count, terms
+from monitor.identify.balance.terms import Reference, pairs, responses, settled_count, terms
 from monitor.identify.deferred import deferred
 
 FORGETTING = 1 / 3  # a day: a memory of a day and a half, since fouling can run its course in two weeks
@@ -30,21 +30,21 @@ _CLIP = 4.0  # standard deviations from the day's median, beyond which a point i
 _MISFIT = 0.05  # of a correction: no plant is exactly quadratic
 _LEAST_SCALE = 0.3  # 1 + κ βᵀφ / s is kept above this, or light duty would magnify the noise without end
 _FLATTEST = 0.4  # of the slope at the reference: where the parabola is flatter, it is near its turn
-_MOST_DOUBT = 1 / 3  # of a slope, for the other quantity to be worked out through it
+_MOST_ERROR = 1 / 3  # of a slope, for the other quantity to be worked out through it
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One day, in spreads of the answer."""
+class Observation:
+    """One day, in spreads of the response."""
 
     time: float  # days since 1970 UTC
     weight: float
     departure: float  # e
     wear: float  # ℓ: the same at the reference conditions
-    doubt: float  # the standard deviation that the slopes' errors give them
+    slope_error: float  # the standard deviation that the slopes' errors give them
     causes: Floats  # the day's mean of each
     terms: Floats  # the day's mean of each, from the reference
-    answer: float
+    response: float
     scaling: float  # e over ℓ
 
 
@@ -60,18 +60,18 @@ class Level:
     squares: float = 0.0  # the sum of the squared forgetting factors, each times its weight
     departure: float = 0.0
     wear: float = 0.0
-    doubt: float = 0.0
+    slope_error: float = 0.0
     centre: float = 0.0  # the mean time of the data in the memory
     clock: float = 0.0  # memories forgotten so far
-    held: Reading | None = None  # the last day, if it was held back
+    held: Observation | None = None  # the last day, if it was held back
 
 
-def read(reference: Reference, slopes: Slopes, points: Floats) -> Reading:
+def read(reference: Reference, slopes: Slopes, points: Floats) -> Observation:
     """Set a day's points against the baseline's plant."""
     causes, size = len(slopes.chosen), scale(reference, slopes)
     moved = terms(reference, points) - reference.terms
     departure, time, weight, gradient = _means(
-        points, moved, answers(reference, points), slopes.values, math.sqrt(slopes.noise)
+        points, moved, responses(reference, points), slopes.values, math.sqrt(slopes.noise)
     )
     settled = settled_count(causes)
     correction = float(gradient[:settled].dot(slopes.values[:settled]))
@@ -79,10 +79,10 @@ def read(reference: Reference, slopes: Slopes, points: Floats) -> Reading:
     divisor = float(scaling(reference, slopes, means))
     gradient[-1] = departure / divisor * correction / size
     variance = float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * correction) ** 2
-    doubt = math.sqrt(variance) / divisor
-    answer = departure + float(means.dot(slopes.values[:-1]))
-    return Reading(
-        time, weight, departure, departure / divisor, doubt, means[:causes], means, answer, divisor
+    uncertainty = math.sqrt(variance) / divisor
+    response = departure + float(means.dot(slopes.values[:-1]))
+    return Observation(
+        time, weight, departure, departure / divisor, uncertainty, means[:causes], means, response, divisor
     )
 
 
@@ -96,13 +96,13 @@ def scaling(reference: Reference, slopes: Slopes, terms: Floats) -> Floats:
 
 @deferred
 def _means(
-    points: Floats, moved: Floats, answer: Floats, values: Floats, noise: float
+    points: Floats, moved: Floats, response: Floats, values: Floats, noise: float
 ) -> tuple[float, float, float, Floats]:
     """The mean departure and time, the weight, and the mean of each term, with a spare place after them."""
     count, size = moved.shape
     departures, distances, means = np.empty(count), np.empty(count), np.zeros(size + 1)
     for row in range(count):
-        departures[row] = answer[row]
+        departures[row] = response[row]
         for term in range(size):
             departures[row] -= moved[row, term] * values[term]
     middle = (_ranked(departures, count // 2) + _ranked(departures, (count - 1) // 2)) / 2
@@ -134,18 +134,18 @@ def _ranked(values: Floats, rank: int) -> float:
     return found
 
 
-def _variance(level: Level, reading: Reading) -> float:
+def _variance(level: Level, reading: Observation) -> float:
     """Of the difference between a reading and the level before it."""
     own = max(level.usual_weight / reading.weight, 1.0)
     return level.noise * (own + (level.squares / level.weight**2 if level.weight else 0.0))
 
 
-def surprise(level: Level, reading: Reading) -> float:
+def surprise(level: Level, reading: Observation) -> float:
     """How far a reading is from the level, where 1 is further than chance takes it."""
     return (reading.wear - level.wear) / (_SURPRISE * math.sqrt(_variance(level, reading)))
 
 
-def update(level: Level, reading: Reading) -> Level:
+def update(level: Level, reading: Observation) -> Level:
     """Take in a reading. One far from the level is held back, and believed if the next one bears it out."""
     jump = surprise(level, reading)
     if level.held is not None and jump * math.copysign(1, level.held.wear - level.wear) > _BORNE_OUT:
@@ -159,7 +159,7 @@ def update(level: Level, reading: Reading) -> Level:
     return _added(level, reading, level.noise + (observed - level.noise) / count)
 
 
-def _added(level: Level, reading: Reading, noise: float) -> Level:
+def _added(level: Level, reading: Observation, noise: float) -> Level:
     elapsed = max(round(reading.time - level.time), 1)
     kept = FORGETTING**elapsed
     own = min(reading.weight / level.usual_weight, 1.0)
@@ -174,7 +174,7 @@ def _added(level: Level, reading: Reading, noise: float) -> Level:
         kept**2 * level.squares + own,
         level.departure + gain * (reading.departure - level.departure),
         level.wear + gain * (reading.wear - level.wear),
-        level.doubt + gain * (reading.doubt - level.doubt),
+        level.slope_error + gain * (reading.slope_error - level.slope_error),
         level.centre + gain * (reading.time - level.centre),
         level.clock - math.log(max(1 - gain, FORGETTING**2)),
     )
@@ -184,25 +184,25 @@ def quantities(
     reference: Reference, slopes: Slopes, level: Level, causes: Floats
 ) -> tuple[float, float, float, float]:
     """Effort, its standard error, residual and its standard error; NaN for what the data does not fix."""
-    error = math.sqrt(level.noise * level.squares / level.weight**2 + level.doubt**2)
+    error = math.sqrt(level.noise * level.squares / level.weight**2 + level.slope_error**2)
     with_baseline = math.sqrt(error**2 + level.noise / reference.days)
     if reference.inverse:
         effort = level.wear, error
-        move, doubt = _move(slopes, causes, level.departure, with_baseline)
-        residual = -move, doubt
+        move, uncertainty = _move(slopes, causes, level.departure, with_baseline)
+        residual = -move, uncertainty
     else:
         worn = max(1 + slopes.values[-1] * level.wear / scale(reference, slopes), _LEAST_SCALE)
         effort = _move(slopes, np.zeros(len(causes)), -level.wear / worn, with_baseline / worn)
         residual = level.departure, with_baseline
     inputs, outputs = float(reference.spreads[INPUT]), float(reference.spreads[OUTPUT])
     usual = float(reference.signals[INPUT])
-    if inputs * effort[1] > max(_MOST_DOUBT * abs(usual), inputs):
+    if inputs * effort[1] > max(_MOST_ERROR * abs(usual), inputs):
         effort = math.nan, math.nan
     return usual + inputs * effort[0], inputs * effort[1], outputs * residual[0], outputs * residual[1]
 
 
 def _move(slopes: Slopes, causes: Floats, change: float, error: float) -> tuple[float, float]:
-    """How far the first cause must move from `causes` to change the answer so much, and the error of that."""
+    """How far the first cause must move from `causes` to change the response so much; and its error."""
     count = len(causes)
     if not slopes.chosen[0]:
         return math.nan, math.nan
@@ -212,7 +212,7 @@ def _move(slopes: Slopes, causes: Floats, change: float, error: float) -> tuple[
     gradient[count : count + leading] = causes[:leading]
     gradient[0], gradient[count] = 1.0, 2 * causes[0]
     slope, curve = float(gradient.dot(slopes.values)), float(slopes.values[count])
-    if gradient.dot(slopes.covariance).dot(gradient) > (_MOST_DOUBT * slope) ** 2:
+    if gradient.dot(slopes.covariance).dot(gradient) > (_MOST_ERROR * slope) ** 2:
         return math.nan, math.nan
     if slope / slopes.values[0] < _FLATTEST:
         return math.nan, math.nan

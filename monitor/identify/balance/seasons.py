@@ -21,13 +21,13 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.base.types import Floats, Ints
-from monitor.identify.balance.level import Reading, scaling
+from monitor.identify.balance.level import Observation, scaling
 from monitor.identify.balance.slopes import Slopes
 from monitor.identify.balance.terms import Reference, pairs
 
-# A row of weeks: weeks since 1970, its weight, and its means of the wear as it was given out, the answer
+# A row of weeks: weeks since 1970, its weight, and its means of the wear as it was given out, the response
 # and each term.
-WEEK, WEIGHT, GIVEN, ANSWER, TERMS = range(5)
+WEEK, WEIGHT, GIVEN, RESPONSE, TERMS = range(5)
 
 _MOST_WEEKS = 110  # two years and a little, so that a whole summer is always among them
 FEWEST_WEEKS = 26  # from one extreme of the year to the other: fewer show no season
@@ -36,7 +36,7 @@ _STANDS_OUT = 6.0  # median changes of the wear, or four standard deviations: le
 _WALKS = 4.0 ** np.arange(-3, 3)  # q: from wear that takes a year to match the noise, to far beyond it
 _LAG = 2  # weeks for which the effect of a condition may still be arriving
 _CURVE = 0.5  # the prior of γ₂ against that of γ₁, each for one standard deviation of the condition
-_NOTICEABLE = 0.02  # of the answer's spread
+_NOTICEABLE = 0.02  # of the response's spread
 _FREE = 100.0  # a prior so wide that the data alone decides
 
 
@@ -52,8 +52,8 @@ class Seasons:
     healthy: Floats = field(default_factory=lambda: np.empty((0, 0)))  # its weeks
 
 
-def effect(seasons: Seasons, reading: Reading) -> float:
-    """The slow effect of a day's conditions, in spreads of the answer."""
+def effect(seasons: Seasons, reading: Observation) -> float:
+    """The slow effect of a day's conditions, in spreads of the response."""
     if not seasons.values.any():
         return -seasons.offset
     before = seasons.weeks[seasons.weeks[:, WEEK] < reading.time // 7][-_LAG:]
@@ -61,18 +61,18 @@ def effect(seasons: Seasons, reading: Reading) -> float:
     return float(seasons.values @ reading.terms + seasons.delays @ rise) - seasons.offset
 
 
-def corrected(seasons: Seasons, reading: Reading) -> Reading:
+def corrected(seasons: Seasons, reading: Observation) -> Observation:
     """The reading less the slow effect of its conditions."""
     if not (slow := effect(seasons, reading)):
         return reading
     return replace(reading, wear=reading.wear - slow, departure=reading.departure - slow * reading.scaling)
 
 
-def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Reading) -> Seasons:
+def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Observation) -> Seasons:
     """Take in a day's corrected reading. The slow slopes are worked out again when a week is over."""
     if len(reference.causes) == 1:
         return seasons
-    row = np.array([reading.time // 7, reading.weight, reading.wear, reading.answer, *reading.terms])
+    row = np.array([reading.time // 7, reading.weight, reading.wear, reading.response, *reading.terms])
     weeks = seasons.weeks.reshape(-1, len(row))
     if len(weeks) and weeks[-1, WEEK] == row[WEEK]:
         weight = weeks[-1, WEIGHT] + reading.weight
@@ -104,7 +104,7 @@ def slow_slopes(reference: Reference, seasons: Seasons) -> dict[int, float]:
     for place, signal in enumerate(reference.causes) if seasons.values.any() else ():
         own, level = [place, _squares(reference)[place]], terms[:, place] - terms[:, place].mean()
         if (slow := terms[:, own] @ seasons.values[own]).std() > _NOTICEABLE:
-            units = reference.spreads[reference.answer] / reference.spreads[signal]
+            units = reference.spreads[reference.response] / reference.spreads[signal]
             found[signal] = float(units * (slow @ level) / (level @ level))
     return found
 
@@ -131,12 +131,9 @@ def _solved(reference: Reference, slopes: Slopes, seasons: Seasons) -> Seasons:
         table = np.column_stack([wear, level, _CURVE * curve, _rises(level), others])
         table = table if vouched else _come_back(table)
         line, bend, delay = _slopes(table, sound=vouched) if len(table) >= FEWEST_WEEKS else np.zeros(3)
-        # An effect that is slow to arrive goes the way of the quick one. The reverse is more likely wander.
-        if line and (vouched or line * slopes.values[cause] >= 0):
-            values[squares[cause]] = bend = _CURVE * bend / spread[cause] ** 2
-            values[cause] = line / spread[cause] - 2 * middle[cause] * bend
-            # No more of it can be delayed than there is.
-            delays[cause] = np.clip(delay, *sorted([0.0, -line])) / spread[cause]
+        values[squares[cause]] = bend = _CURVE * bend / spread[cause] ** 2
+        values[cause] = line / spread[cause] - 2 * middle[cause] * bend
+        delays[cause] = np.clip(delay, min(-line, 0), max(-line, 0)) / spread[cause]  # at most all is delayed
     offset = 0.0
     if len(healthy := seasons.healthy):
         restated = _wear(reference, slopes, healthy) - healthy[:, TERMS:] @ values
@@ -153,7 +150,7 @@ def _rises(level: Floats) -> Floats:
 def _wear(reference: Reference, slopes: Slopes, weeks: Floats) -> Floats:
     """Of each week, by today's quick slopes."""
     terms = weeks[:, TERMS:]
-    wear: Floats = (weeks[:, ANSWER] - terms @ slopes.values[:-1]) / scaling(reference, slopes, terms)
+    wear: Floats = (weeks[:, RESPONSE] - terms @ slopes.values[:-1]) / scaling(reference, slopes, terms)
     return wear
 
 

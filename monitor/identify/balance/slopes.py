@@ -1,10 +1,10 @@
 """The slopes of the settled relation: static multi-parameter RLS with a long, growing-then-fixed memory.
 
-With a the answer and φ the terms (see `terms`), the model is
+With a the response and φ the terms (see `terms`), the model is
 
     a = ℓ + (1 + κ ℓ / s) βᵀφ + noise
 
-ℓ is the wear at the reference conditions. It adds to the answer if κ = 0, and scales the plant if κ = 1.
+ℓ is the wear at the reference conditions. It adds to the response if κ = 0, and scales the plant if κ = 1.
 Each window of a few days has its own mean and straight line taken out of a and φ, so only changes that are
 quicker than wear teach the slopes. The recursion is the information form of T. F. Edgar, "Recursive Least
 Squares Parameter Estimation for Linear Steady State and Dynamic Models", equations 9 and 10, with the
@@ -26,26 +26,27 @@ import numpy as np
 from monitor.base.types import Flags, Floats
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT
-from monitor.identify.balance.terms import Reference, answers, pairs, settled_count, terms
+from monitor.identify.balance.terms import Reference, pairs, responses, settled_count, terms
+from monitor.identify.selection import DISTURBANCE_ODDS, RARE_ODDS, log_odds
 
-MEMORY = 365.0  # running days: a slope belongs to the design, and every season should have a say
+MEMORY = 365.0  # running days: a slope belongs to the design, and should rest on every season
 _NOISE_MEMORY = 30.0  # running days
-_SIGNIFICANT = 3.5  # standard errors, for a cause to be given a slope; it is tested again and again
-_KEPT = 2.5  # and to keep it
-_WIDE = 30.0  # the prior of a slope, in spreads of the answer for a spread of the cause
-_SCALING, _SCALING_DOUBT = 0.5, 0.5  # the prior of κ: wear may add to the answer, or scale it
+_WIDE = 30.0  # the prior of a slope, in spreads of the response for a spread of the cause
+_USUAL = 1.0  # τ, in the same units: the size of a slope that is not zero
+_SCALING, _SCALING_PRIOR = 0.5, 0.5  # the prior of κ: wear may add to the response, or scale it
 _MUCH_WORN = 0.5  # ℓ / s at which a window counts for half
-_LEAST_OWED = 1.0  # spreads of the answer: with less, other causes drive it, and wear cannot scale it by s
+_LEAST_OWED = 1.0  # s, in spreads: with less, the input hardly drives the response, and wear only adds
 _WILD = 4.0  # standard deviations beyond which a point loses weight
-_PRECISION = 1e-3  # of the answer's spread: the least noise that is believed
-_MOST_CORRELATED = 0.8
+_PRECISION = 1e-3  # of the response's spread: the least noise that is believed
+_MOST_CORRELATED = 0.8  # of successive errors: even a drifting window is worth a ninth of its points
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
 @dataclass(frozen=True)
 class Slopes:
     """What has been learnt of the relation."""
 
-    information: Floats  # weighted mean products, a day, of the terms, κ's term, the answer and instruments
+    information: Floats  # weighted mean products, a day, of the terms, κ's term, the response and instruments
     days: float  # in the memory
     noise: float  # the variance of a point about the relation
     correlation: float  # between one point's error and the next one's
@@ -63,7 +64,7 @@ def begin(reference: Reference) -> Slopes:
 
 
 def scale(reference: Reference, slopes: Slopes) -> float:
-    """s: how much of the answer is owed to the input; infinite where that is unknown or next to nothing."""
+    """s: how much of the response is owed to the input; infinite where that is unknown or next to nothing."""
     size = reference.signals.item(INPUT) / reference.spreads.item(INPUT)
     if abs(size) < 1 or not (reference.inverse or slopes.chosen[0]):
         return np.inf
@@ -86,9 +87,9 @@ def learn(reference: Reference, slopes: Slopes, window: Floats, news: float, wea
     regressors, settled = terms(reference, window), settled_count(len(reference.causes))
     size = regressors.shape[1] + 1
     share = wear / scale(reference, slopes)
-    news /= 1 + (share / _MUCH_WORN) ** 2  # these are the baseline's slopes, of which a wreck says little
+    news /= 1 + (share / _MUCH_WORN) ** 2  # a much worn plant no longer has the baseline's slopes
     worn = min(max(share, -1.0), 1.0) * (regressors[:, :settled] @ slopes.values[:settled])
-    parts = [regressors, worn[:, None], answers(reference, window)[:, None]]
+    parts = [regressors, worn[:, None], responses(reference, window)[:, None]]
     if reference.instrumented:
         parts.append(terms(reference, window, from_setpoint=True))
     columns, time, weights = np.concatenate(parts, axis=1), window[:, pt.TIME], window[:, pt.WEIGHT]
@@ -96,13 +97,11 @@ def learn(reference: Reference, slopes: Slopes, window: Floats, news: float, wea
     fresh = news * len(set(np.ceil(time).tolist()))
     days = min(slopes.days + fresh, MEMORY)
 
-    # The errors are those left once the slopes have had their say within their doubt, so that new
+    # The errors are those left after the slopes have moved as far as their covariance allows, so that new
     # conditions are not taken for bad data.
     noise = slopes.noise if slopes.days else float(np.mean(quick[:, size] ** 2)) / 10 + _PRECISION**2
     errors, freedom = _errors(slopes, quick[:, :size], quick[:, size], noise)
-    spread = max(
-        noise, float(np.sort(errors**2)[len(errors) // 2]) / 0.455
-    )  # the median of χ² with one degree of freedom
+    spread = max(noise, float(np.sort(errors**2)[len(errors) // 2]) / MEDIAN_SQUARE)
     if (wild := errors**2 > _WILD**2 * spread).any():
         weights = np.where(wild, weights * spread / np.maximum(errors**2, spread), weights)
         quick = detrended(columns, time, weights)
@@ -123,17 +122,17 @@ def learn(reference: Reference, slopes: Slopes, window: Floats, news: float, wea
     return _solved(reference, updated)
 
 
-def _errors(slopes: Slopes, regressors: Floats, answer: Floats, noise: float) -> tuple[Floats, float]:
+def _errors(slopes: Slopes, regressors: Floats, response: Floats, noise: float) -> tuple[Floats, float]:
     """The window's errors, and their degrees of freedom."""
     unknown = slopes.covariance.diagonal() == 0
     unknown[len(slopes.chosen) : settled_count(len(slopes.chosen))] = unknown[-1] = False
     known = slopes.information.diagonal()[: len(unknown)] * slopes.days
-    doubt = slopes.covariance + np.diag(unknown / (known + _WIDE**-2))
-    spread = regressors @ doubt
-    gain = np.linalg.solve(np.eye(len(doubt)) * noise + spread.T @ regressors, spread.T)
-    surprise = answer - regressors @ slopes.values
+    uncertainty = slopes.covariance + np.diag(unknown / (known + _WIDE**-2))
+    spread = regressors @ uncertainty
+    gain = np.linalg.solve(np.eye(len(uncertainty)) * noise + spread.T @ regressors, spread.T)
+    surprise = response - regressors @ slopes.values
     used = float(np.sum(regressors * gain.T))
-    return surprise - regressors @ (gain @ surprise), max(len(answer) - 2 - used, 1.0)
+    return surprise - regressors @ (gain @ surprise), max(len(response) - 2 - used, 1.0)
 
 
 def _solved(reference: Reference, slopes: Slopes) -> Slopes:
@@ -151,34 +150,36 @@ def _solved(reference: Reference, slopes: Slopes) -> Slopes:
     settled, prior = settled_count(causes), np.zeros(size)
     prior[-1] = _SCALING
 
-    def posterior(doubts: Floats) -> tuple[Floats, Floats]:
-        outer = doubts[:, None] * doubts
+    def posterior(priors: Floats) -> tuple[Floats, Floats]:
+        outer = priors[:, None] * priors
         covariance = np.linalg.inv(normal * outer + np.eye(size)) * outer
         return prior + covariance @ (right - normal @ prior), covariance
 
-    doubts = np.full(size, _WIDE)
-    doubts[causes:settled], doubts[-1] = 0.0, _SCALING_DOUBT
-    values, covariance = posterior(doubts)
-    needed, chosen = np.where(slopes.chosen, _KEPT, _SIGNIFICANT) ** 2, np.ones(causes, bool)
+    priors = np.full(size, _WIDE)
+    priors[causes:settled], priors[-1] = 0.0, _SCALING_PRIOR
+    values, covariance = posterior(priors)
+    odds, chosen = np.full(causes, DISTURBANCE_ODDS), np.ones(causes, bool)
+    odds[0] = RARE_ODDS if reference.inverse else DISTURBANCE_ODDS
     while True:
-        scores = values[:causes] ** 2 / np.where(chosen, covariance.diagonal()[:causes], 1.0) / needed
+        variances = np.where(chosen, covariance.diagonal()[:causes], 1.0)
+        scores = log_odds(odds, values[:causes], variances, _USUAL, slopes.chosen)
         # The user has named the input as the cause, so in open loop it keeps its slope, however unsure.
-        scores[0], shown = scores[0] if reference.inverse else np.inf, scores[0] >= 1
+        scores[0], shown = scores[0] if reference.inverse else np.inf, scores[0] > 0
         weakest = int(np.where(chosen, scores, np.inf).argmin())
-        if not chosen[weakest] or scores[weakest] >= 1:
+        if not chosen[weakest] or scores[weakest] > 0:
             break
-        chosen[weakest], doubts[weakest] = False, 0.0
-        values, covariance = posterior(doubts)
+        chosen[weakest], priors[weakest] = False, 0.0
+        values, covariance = posterior(priors)
     chosen[0] &= shown
 
     # In a law of products and powers, a second-order term is about the product of the two first-order
-    # effects over the answer's size. That is its prior, so the curve's doubt grows with the distance.
+    # effects over the response's size. That is its prior, so the curve's error grows with the distance.
     first, second = pairs(causes)
     # An output's zero may lie far off, as the kelvin's does, so its size is not believed beyond a point.
     largest = np.inf if reference.inverse else _WIDE
-    answer_size = np.clip(abs(reference.signals / reference.spreads)[reference.answer], 2.0, largest)
-    doubts[causes:settled] = np.abs(values[first] * values[second]) / answer_size
-    values, covariance = posterior(doubts)
+    response_size = np.clip(abs(reference.signals / reference.spreads)[reference.response], 2.0, largest)
+    priors[causes:settled] = np.abs(values[first] * values[second]) / response_size
+    values, covariance = posterior(priors)
     # Outside 0 to 1, κ would be standing in for a curve that the season happened to traverse with the wear.
     excess = values[-1] - min(max(values[-1], 0.0), 1.0)
     values -= covariance[-1] * (excess / covariance[-1, -1])

@@ -1,6 +1,6 @@
 """The terms of the settled relation, and the reference conditions from which they count.
 
-One of the two signals is the *answer* and the other the *cause*. In open loop the output answers the input.
+One of the two signals is the *response* and the other the *cause*. In open loop the output answers the input.
 Under feedback the output is what is given and the input answers it, so the regression is turned round:
 regressing the output on the input would there find the controller, and not the plant.
 """
@@ -26,15 +26,15 @@ class Reference:
 
     signals: Floats  # the mean input, output and conditions
     spreads: Floats  # their standard deviations; positive
-    inverse: bool  # the input is the answer
+    inverse: bool  # the input is the response
     instrumented: bool  # the setpoint stands in for the output when slopes are learnt
     ripple: float  # with no setpoint tag, an output that moves by more than this has been moved on purpose
-    own_lag: bool  # the answer's own rise is a term, which takes several samples a point
+    own_lag: bool  # the response's own rise is a term, which takes several samples a point
     terms: Floats  # the mean of each term
     days: int  # how many days it was taken from
 
     @property
-    def answer(self) -> int:
+    def response(self) -> int:
         """The signal that is explained."""
         return INPUT if self.inverse else OUTPUT
 
@@ -68,7 +68,7 @@ def terms(reference: Reference, points: Floats, *, from_setpoint: bool = False) 
             not reference.ripple or np.ptp(np.sort(setpoint)[brief : len(points) - brief]) > reference.ripple
         )
         first_cause = (setpoint - reference.signals[OUTPUT]) * moved
-    form = reference.answer, reference.own_lag, *pairs(len(reference.signals) - 1)
+    form = reference.response, reference.own_lag, *pairs(len(reference.signals) - 1)
     return _terms(points, first_cause, reference.signals, reference.spreads, *form)
 
 
@@ -78,7 +78,7 @@ def _terms(
     first_cause: Floats,
     signals: Floats,
     spreads: Floats,
-    answer: int,
+    response: int,
     own_lag: bool,
     first: Ints,
     second: Ints,
@@ -88,20 +88,20 @@ def _terms(
     table = np.empty((len(points), settled + width + 2))
     for row in range(len(points)):
         point, own = points[row], table[row]
-        own[0] = first_cause[row] / spreads[INPUT + OUTPUT - answer]
+        own[0] = first_cause[row] / spreads[INPUT + OUTPUT - response]
         for signal in range(CONDITIONS, width):
             own[signal - 1] = (point[pt.SIGNALS + signal] - signals[signal]) / spreads[signal]
         for pair in range(len(first)):
             own[width - 1 + pair] = own[first[pair]] * own[second[pair]]
         for signal in range(width):
             own[settled + signal] = point[pt.SIGNALS + width + signal] / spreads[signal]
-        own[settled + answer] *= own_lag
+        own[settled + response] *= own_lag
         own[-2], own[-1] = point[pt.SINE], point[pt.COSINE]
     return table
 
 
-def answers(reference: Reference, points: Floats) -> Floats:
-    """The answer at each point, from its reference and in its spreads."""
-    which = reference.answer
+def responses(reference: Reference, points: Floats) -> Floats:
+    """The response at each point, from its reference and in its spreads."""
+    which = reference.response
     scaled: Floats = (pt.means(points)[:, which] - reference.signals[which]) / reference.spreads[which]
     return scaled

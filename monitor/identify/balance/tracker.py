@@ -147,7 +147,7 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
     # While little is known, windows overlap by half. A surprise, or slopes that add much to the day's
     # error, may mean new conditions, and those are learnt from at once.
     due = unlearnt >= len(window) / (2 if slopes.days < _YOUNG else 1)
-    unsure = reading.doubt**2 > level.noise + 4 * level.doubt**2
+    unsure = reading.slope_error**2 > level.noise + 4 * level.slope_error**2
     if due or (unlearnt and (unsure or abs(lv.surprise(level, reading)) > 1)):
         slopes = sl.learn(reference, slopes, window, min(unlearnt / len(window), 1.0), level.wear)
         reading, unlearnt = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points)), 0
@@ -178,7 +178,7 @@ def _strained_effort(plant: Plant, day: pt.Day) -> float:
         return math.nan
     reading = sn.corrected(plant.seasons, lv.read(plant.reference, plant.slopes, day.strained))
     usual, spread = plant.reference.signals[hr.INPUT], plant.reference.spreads[hr.INPUT]
-    return float(usual + spread * (reading.wear - 3 * reading.doubt))
+    return float(usual + spread * (reading.wear - 3 * reading.slope_error))
 
 
 def responds(plant: Plant) -> bool:

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.stats import norm
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from monitor.identify.balance import level as lv
 from monitor.identify.balance import slopes as sl
 from monitor.identify.balance.terms import Reference, terms
+from monitor.identify.selection import log_odds
 
 
 def points_of(time, u, y, setpoint):
@@ -72,8 +74,14 @@ def test_the_level_is_the_exponentially_weighted_mean():
     level = lv.Level(noise=1.0, usual_weight=1.0, time=-1.0)
     for day, value in enumerate(values):
         level = lv.update(
-            level, lv.Reading(day, 1.0, value, value, 0.0, np.zeros(1), np.zeros(1), value, 1.0)
+            level, lv.Observation(day, 1.0, value, value, 0.0, np.zeros(1), np.zeros(1), value, 1.0)
         )
         weights = lv.FORGETTING ** np.arange(day, -1, -1)
         assert level.departure == pytest.approx(np.average(values[: day + 1], weights=weights))
         assert level.squares / level.weight**2 == pytest.approx((weights**2).sum() / weights.sum() ** 2)
+
+
+@pytest.mark.parametrize(("slope", "error"), [(0.0, 0.1), (0.4, 0.1), (3.0, 30.0)])
+def test_the_odds_of_a_slope_are_the_ratio_of_two_normal_densities(slope, error):
+    expected = norm(0, np.hypot(2.0, error)).logpdf(slope) - norm(0, error).logpdf(slope)
+    assert log_odds(-1.5, slope, error**2, 2.0, in_use=False) == pytest.approx(expected - 1.5)
