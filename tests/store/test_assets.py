@@ -312,3 +312,13 @@ def test_every_scan_has_a_row_even_if_it_never_finished(store, database_url):
     assert (last.as_of, last.samples, last.failures) == (day(2), 2**40, {"HX": "No tag."})
     assert last.seconds == (last.finished_at - last.started_at).total_seconds()
     assert sql(database_url, "select asset, scan from failure_history") == [{"asset": "HX", "scan": second}]
+
+
+def test_the_status_gives_a_real_trend_and_no_date_that_is_only_expected(store, database_url):
+    trend = replace(outlook(2), crossing=day(30))
+    expected = replace(outlook(2, quantity="dead_time"), crossing=day(5), model="learnt")
+    for outlooks, quantity in (((expected, trend), trend.quantity), ((expected,), None)):
+        step(store, outlooks=outlooks)
+        assert sql(database_url, "select crossing_quantity from asset_status") == [
+            {"crossing_quantity": quantity}
+        ]
