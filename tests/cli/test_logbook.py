@@ -91,7 +91,10 @@ def test_a_log_gives_the_same_repairs_however_it_is_written(site, monitor, kind)
     }
 
 
-def test_a_dry_run_and_a_second_run_change_nothing_and_a_withdrawn_repair_stays_so(site, imported, monitor):
+def test_a_dry_run_and_a_second_run_change_nothing_and_a_withdrawn_repair_stays_so(
+    site, imported, monitor, database_url
+):
+    (site / "monitor.toml").write_text(f"database = '{database_url}'" + CONFIG, encoding="utf-8")
     log = "Date,Asset,Note\n2025-03-14,HX-101,Cleaned\n2025-03-14,HX-101,Gasket\n"
     assert "Would record 2 rows" in imported(log, "--dry-run").stdout
     assert repairs(site) == {}
@@ -179,6 +182,7 @@ def test_a_log_that_is_not_clear_is_refused_with_the_remedy(imported, log, flags
     assert message in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imported_first", [True, False])
 def test_a_replay_sets_the_log_beside_its_warnings_and_a_replacement_is_the_new_baseline(
     site, imported, monitor, imported_first

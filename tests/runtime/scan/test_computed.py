@@ -92,6 +92,7 @@ def test_operands_meet_on_the_grid_and_any_cutting_gives_the_same_samples(tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_wear_is_measured_in_the_computed_units_and_outlasts_a_change_of_formula(tmp_path):
     table = pump(40)
     table["TI102"] += np.clip((table.index / 48 - 20) / 5, 0, 2)
