@@ -31,6 +31,7 @@ WEEK, WEIGHT, GIVEN, RESPONSE, TERMS = range(5)
 
 _MOST_WEEKS = 110  # two years and a little, so that a whole summer is always among them
 FEWEST_WEEKS = 26  # from one extreme of the year to the other: fewer show no season
+_REFIT = 3  # weeks: a fit costs as much as a week of tracking, and one more week changes little
 _SUDDEN = 0.5  # of the range within two weeks, which no season does
 _STANDS_OUT = 6.0  # median changes of the wear, or four standard deviations: less may be noise
 _WALKS = 4.0 ** np.arange(-3, 3)  # q: from wear that takes a year to match the noise, to far beyond it
@@ -69,7 +70,7 @@ def corrected(seasons: Seasons, reading: Observation) -> Observation:
 
 
 def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Observation) -> Seasons:
-    """Take in a day's corrected reading. The slow slopes are worked out again when a week is over."""
+    """Take in a day's corrected reading. The slow slopes are worked out again every few weeks."""
     if len(reference.causes) == 1:
         return seasons
     row = np.array([reading.time // 7, reading.weight, reading.wear, reading.response, *reading.terms])
@@ -79,7 +80,8 @@ def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Obser
         row = weeks[-1] + (row - weeks[-1]) * (reading.weight / weight)
         row[WEIGHT] = weight
         return replace(seasons, weeks=np.vstack([weeks[:-1], row]))
-    seasons = _solved(reference, slopes, seasons) if len(weeks) else seasons
+    if len(weeks) and row[WEEK] // _REFIT != weeks[-1, WEEK] // _REFIT:
+        seasons = _solved(reference, slopes, seasons)
     return replace(seasons, weeks=np.vstack([weeks[1 - _MOST_WEEKS :], row]))
 
 
