@@ -90,7 +90,7 @@ def _chat_lines(news: News) -> list[str]:
             break
         lines.append(line)
     if rest := len(incidents) - len(lines):
-        lines.append(f"And {rest:,} more. `monitor status` lists them all.")
+        lines.append(f"And {rest:,} more. `monitor status --all` lists them.")
     return lines
 
 
