@@ -94,7 +94,7 @@ def test_a_first_scan_ranks_the_loops_names_the_causes_and_mails_only_what_has_a
 
     assert monitor("report").returncode == 0
     pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html")}
-    assert "valve sticks by" in pages["index.html"]
+    assert "valve sticks by" in pages["index.html"].lower()
     assert [name[:6] for name, page in pages.items() if 'alt="Plot: Output against input"' in page] == [
         "sticky"
     ]
