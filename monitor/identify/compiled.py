@@ -1,47 +1,21 @@
-"""Compilation of the per-sample loops, cached wherever a cache can be written."""
+"""The ways in which the per-sample loops are compiled. Importing this loads numba."""
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable, typeof_impl
 
-from monitor.identify.deferred import Deferred
+from monitor.identify.deferred import Deferred, compile_loop
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-SHARED = ("compiled.py", "matrices.py", "rls.py")
-"""The files of this folder whose code any loop may call, besides that of its own folder."""
-
-
-@cache
-def _checksum(folder: Path) -> str:
-    """Of the source that a folder's loops may call.
-
-    numba checks a cached function against its own file alone, so after an upgrade it would go on running
-    the old code of what the function calls in other files. With the checksum in its name, it cannot.
-    """
-    files = [*sorted(folder.glob("*.py")), *map(Path(__file__).with_name, SHARED)]
-    return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
-
-
-def _compile(function: F, **options: Any) -> F:
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent)}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:  # numba tries NUMBA_CACHE_DIR, the package's own folder, then the user's cache folder
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # none of them is writable: compile at each start rather than fail
-        return cast(F, numba.njit(**options)(function))
 
 
 def jit(function: F) -> F:
     """Compile a loop. Division by zero gives inf or NaN, as in numpy."""
-    return _compile(function)
+    return compile_loop(function)
 
 
 def inlined(function: F) -> F:
@@ -50,12 +24,12 @@ def inlined(function: F) -> F:
     numba optimises a function again for each level of calls above it, so this also shortens the compiling of
     a deep chain of calls. It lengthens it where many functions are copied into one.
     """
-    return _compile(function, inline="always")
+    return compile_loop(function, inline="always")
 
 
 def main_loop(function: F) -> F:
     """Compile a loop that creates no arrays, and so need not count references to those that it is given."""
-    return _compile(function, fastmath={"contract"}, _nrt=False)
+    return compile_loop(function, fastmath={"contract"}, _nrt=False)
 
 
 def _for_loops(function: F, *freedoms: str) -> F:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import monitor
-from monitor.identify.compiled import SHARED
+from monitor.identify.deferred import SHARED
 
 PROBE = """
 from monitor.identify.compiled import jit
@@ -33,6 +33,7 @@ def installed(tmp_path):
         "identify/deferred",
         "identify/matrices",
         "identify/rls",
+        "identify/selection",
     ):
         shutil.copy(Path(monitor.__file__).parent / f"{name}.py", tmp_path / "monitor" / f"{name}.py")
     (folder / "probe.py").write_text(PROBE)

@@ -36,10 +36,7 @@ _ASTRAY = 0.8  # of the output's variation; a simulation that misses more does n
 _LEAST_KEPT = 0.25  # of the samples; with fewer, the status is the reason why the others were left out
 _WIDER = 4  # the step of the averaging, which halves the noise each time
 _FEWEST_TO_WIDEN = 2 * _WIDER * FEWEST_SAMPLES  # so that twice the fewest for a fit are left
-_AFTER, _BEFORE = (
-    FINE // 16,
-    FINE // 8,
-)  # samples around the liveliest stretch, for its last and first responses
+_AFTER, _BEFORE = FINE // 16, FINE // 8  # samples kept around the liveliest stretch
 
 
 @dataclass(frozen=True)

@@ -35,10 +35,8 @@ _SAMPLES_A_LAG = 20  # finer sampling adds noise that no simple model describes,
 _QUICKER_LOOP = 3  # a loop is often this many times quicker than its plant
 _DELAY_ROOM = 2.5  # times the dead time, to which it may grow and still be held by the predictor
 _SAME_START, _AWAY, _MOST_RUNS = 0.1, 0.5, 0.7  # standard deviations of the input, twice; a share of the runs
-_TAILS, _WILD = (
-    200,
-    5.0,
-)  # a value is wild so many ranges from the middle, the range being less 1/200 at each end
+# A value is wild so many ranges from the middle, the range being less 1/200 of the values at each end.
+_TAILS, _WILD = 200, 5.0
 
 Rest = tuple[float, float]
 

@@ -27,11 +27,8 @@ _FIRST_DAMPING, _FAILED_DAMPING = 1e-6, 0.01  # next to none at first, and enoug
 _CONVERGED = 0.1  # in -2 log likelihood; a step that promises less is a third of a standard error
 _RIDGE = 1e-11  # of the diagonal, which keeps a singular matrix invertible
 _UNSEEN = 1e-9  # of its diagonal entry; a smaller pivot is rounding error
-_STRETCH_SPANS, _STRETCH, _FEWEST_STRETCHES = (
-    4,
-    8,
-    12,
-)  # the jackknife leaves out spans plus samples at a time
+# The jackknife leaves out spans plus samples at a time.
+_STRETCH_SPANS, _STRETCH, _FEWEST_STRETCHES = 4, 8, 12
 _SECOND_LAG_SPREAD = 0.15  # of the square of the pace: about half the range of `a2` with real poles
 _MOST_LEVERAGE = 0.9  # of one such stretch
 

@@ -24,10 +24,7 @@ _UNUSUAL, _PROMISING, _COLOUR_SHOWN = 6, 5, 12
 _FIRST_STEPS, _FURTHER_STEPS, _RANKING_STEPS, _COLOUR_STEPS = 5, 3, 2, 4
 _NUDGE = 0.01  # of a variance's logarithm, for a finite difference
 _RIDGE = 0.1  # a tenth of one sample's information, so that a variance with no effect takes no wild step
-_DEEPEST, _HIGHEST = (
-    -0.95,
-    100,
-)  # relative changes of a variance in one step, which keep it positive and finite
+_DEEPEST, _HIGHEST = -0.95, 100  # relative changes of a variance in one step, which keep it positive
 _STEP_SHARES = (1.0, 0.4)  # a step that overshoots is tried once more, shorter
 _CONVERGED = 0.5  # in -2 log likelihood; a step that promises less is under a standard error
 

@@ -14,16 +14,13 @@ WIDEST_GAP = 8  # samples; longer gaps are closed up to this
 _DISTURBANCE_TAPS = 4  # samples over which the quick effect of a measured disturbance is taken out first
 _PADDING, _LEAST_PADDING = 1.25, 8  # times the length, plus samples, so that no dead time wraps round the FFT
 _DELAYS_TO_A_RECORD = 4  # a longer dead time leaves too little overlap, and is what that padding allows
-_DELAY_PENALTY = (
-    0.03  # of the score, for each e-fold of dead time: a periodic input fits a period later just as well
-)
+# Of the score, for each e-fold of dead time: a periodic input fits a period later just as well.
+_DELAY_PENALTY = 0.03
 _PREFILTER_POLE = 0.5  # that of the Kalman filter when the sensor's variance is twice the level's
 # The grids of time scales, in samples. Their steps are as wide as the fit that follows can bridge.
 _SHORTEST_LAG, _LAG_STEP, _LAGS_TO_A_RECORD = 0.4, 2.5, 2
 _PERIOD_STEP, _RADIANS_TO_A_RECORD = 1.7, 20  # a resonance is narrower, and must show some three periods
-_RINGING_POLE = (
-    -0.25 + 0.97j
-)  # at unit frequency; a damping ratio between a plain lag's and a lasting swing's
+_RINGING_POLE = -0.25 + 0.97j  # at unit frequency: a damping ratio of a quarter
 
 
 def places_of(series: Series) -> Ints:

@@ -23,10 +23,7 @@ ENDLESS: Travel = (-math.inf, math.inf)
 # a controller that winds up stretches the range and leaves the stop among the usual levels.
 _DEPTHS, _QUANTILES = np.array([0, 0.03, 0.07, 0.13, 0.2, 0.3, 0.42, 0.56, 0.7, 0.85, 1]), (0.4, 0.6, 0.8)
 _FINEST, _ROUNDS = 1e-3, 12  # the share of that range to which a stop is placed, and the most tries
-_SOFTER, _NEARBY = (
-    25.0,
-    0.02,
-)  # times the noise variance in that search; the share of the range it may miss by
+_SOFTER, _NEARBY = 25.0, 0.02  # times the noise variance in that search; the share that it may miss by
 _CLEAR = 25.0  # the fall in -2 log likelihood that establishes a stop, or the rise that refutes one
 # Cutting off the noise of a resting input also helps the fit. A stop cuts off real moves: this quantile of
 # what lies beyond it, which passes over spikes, is so many of the input's median changes away.

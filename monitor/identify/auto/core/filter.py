@@ -63,8 +63,8 @@ class Filter(Record):
     timed: float  # and the share of the doubt in the moment of a switch that this takes away
     smooth: float  # the delayed input, lagged by a span
     blind: float  # samples for which inputs from before the run still act
-    level_unknown: bool  # the level is unknown
-    outliers: int  # running
+    level_unknown: bool  # as after a gap
+    outliers: int  # in a row
 
 
 class Predictor(NamedTuple):

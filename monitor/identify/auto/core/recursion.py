@@ -71,9 +71,7 @@ def forget(r: Floats, design: Design, forgetting: float) -> None:
         if design.longer[i] != longer:
             longer = design.longer[i]
             keep = forgetting ** (0.5 / longer)
-        if (
-            i >= design.limits.shape[1] or r[i, i] > design.limits[FLOOR, i]
-        ):  # the floor stops covariance wind-up
+        if i >= design.limits.shape[1] or r[i, i] > design.limits[FLOOR, i]:  # no covariance wind-up
             for j in range(i, len(r) + 1):
                 r[i, j] *= keep
 

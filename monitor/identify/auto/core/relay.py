@@ -28,9 +28,8 @@ from monitor.identify.compiled import subroutine
 # In standard deviations of the input. A step between two levels is at least 2; a smaller change is the noise
 # of an input that is measured, such as a motor's current.
 LEAST_SWITCH = 0.5
-_COUNT, _MEAN, _VARIANCE, _CHANGE, SWITCH_STATISTICS = range(
-    5
-)  # what is kept of the switches in each direction
+# What is kept of the switches in each direction.
+_COUNT, _MEAN, _VARIANCE, _CHANGE, SWITCH_STATISTICS = range(5)
 _FEWEST, _OVER = 4.0, 200.0  # switches before the threshold is used, and over which it is taken
 _MOST_EXPLAINED = 0.9  # the threshold itself is known only so well
 

@@ -55,9 +55,7 @@ class Workspace(NamedTuple):
     equations: Floats  # size by size + 1: U and b of U (φ - expected) = b
     innovation: Floats  # size by 2 size + 1 + WATCHED
     step: Floats  # three rows: the change of the estimate, its variance, and scratch
-    scores: (
-        Floats  # two rows: the slope of the log likelihood along each watched coordinate, and its variance
-    )
+    scores: Floats  # two rows: the log likelihood's slope along each watched coordinate, and its variance
     rows: Floats  # as `recursion.update` wants them
     square: Floats  # size by size
     wide: Floats  # size by the number of slopes

@@ -26,13 +26,12 @@ from monitor.identify.auto.core.recursion import (
     Solution,
 )
 from monitor.identify.compiled import inlined, subroutine
+from monitor.identify.selection import DISTURBANCE_ODDS, HYSTERESIS, RARE_ODDS
 
-# Before any data: the log odds that a slope is not zero. A user names a disturbance because it may matter.
-_DISTURBANCE_ODDS, _INPUT_ODDS, _RARE_ODDS = math.log(1 / 5), math.log(1 / 20), math.log(1 / 100)
+_INPUT_ODDS = math.log(1 / 20)  # the log prior odds that a valve is curved enough to matter
 # Where a condition stretches the lag, the short times follow it wholly or not at all, and seldom by the half
 # that is first assumed. Their own slope is then more likely than not.
 _FOLLOWING_ODDS = math.log(10)
-_HYSTERESIS = math.log(10)  # log odds in favour of a slope in use, so that it does not come and go
 # In the logarithm, from the middle of the conditions seen to their edge.
 _USUAL_EFFECT, _USUAL_BEND = 0.35, 0.1
 _OWN_SHARE = 0.25  # of the variation of the output's level, which the other conditions must leave unexplained
@@ -69,14 +68,14 @@ def _equations(
         half = 0.5 * (c.highest[condition] - c.lowest[condition])
         precision = (half * half / _USUAL_BEND if bend else half / _USUAL_EFFECT) ** 2
         normal[i, i] += precision
-        odds = _INPUT_ODDS if condition == INPUT_LEVEL else _DISTURBANCE_ODDS
+        odds = _INPUT_ODDS if condition == INPUT_LEVEL else DISTURBANCE_ODDS
         if condition == OUTPUT_LEVEL or bend or terms[i, ACTS_ON] == ON_DELAY:
-            odds = _RARE_ODDS
+            odds = RARE_ODDS
         for j in range(count if terms[i, ACTS_ON] == ON_DELAY else 0):
             if chosen[j] and terms[j, CONDITION] == condition and terms[j, ACTS_ON] in (ON_TIMES, ON_BOTH):
                 odds = _FOLLOWING_ODDS
         notes[_DIAGONAL, i] = normal[i, i]
-        notes[_ODDS, i] = odds + _HYSTERESIS * chosen[i] + 0.5 * math.log(precision + 1e-300)
+        notes[_ODDS, i] = odds + HYSTERESIS * chosen[i] + 0.5 * math.log(precision + 1e-300)
 
 
 @subroutine

@@ -29,10 +29,8 @@ OFTEN_UNANSWERED, _UNANSWERED_OVER = 0.12, 30.0
 _NOISE_OVER = 200.0  # samples over which the size of the errors is taken
 _LEAST_SCALE, _MOST_SCALE, _SCALE_STEP = 0.25, 1e12, 4.0  # of the noise variance; and its most in one segment
 NOISIER = 4.0  # times the variance at commissioning, beyond which the noise model is fitted again
-_MISFIT, _MISSED = (
-    3.0,
-    0.1,
-)  # a poor fit has errors this many times those at rest, and this share of the answer
+# A poor fit has errors of this many times the variance at rest, and this share of the answer's energy.
+_MISFIT, _MISSED = 3.0, 0.1
 
 # A growing swing, in terms of the mean squared error over a window; ratios of swings are of the output's.
 _WINDOW_SPANS, _WINDOW = 2.0, 8.0  # spans plus samples

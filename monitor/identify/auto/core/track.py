@@ -39,11 +39,11 @@ class Schedule(NamedTuple):
 
 
 @inlined
-def _excused(t: Tracking, corrected: float) -> float:
-    """The gain at the reference in an open loop, whose levels may excuse a change but not make one.
+def _open_loop_gain(t: Tracking, corrected: float) -> float:
+    """The median of the gain corrected for the levels, the gain not corrected, and the gain at the start.
 
-    They follow whatever drives the plant, such as the time of day. What they seem to do within a day is then
-    only a rough guide to what they do from one season to the next.
+    So the levels may explain a change, but never make one. In an open loop they follow whatever drives the
+    plant, such as the time of day, and their effect within a day is a poor guide to that between seasons.
     """
     c, terms, uncorrected = t.conditions, t.design.terms, corrected
     for term in range(len(terms)):
@@ -63,7 +63,7 @@ def _describe(t: Tracking, work: Workspace, plant: Floats, at_reference: bool) -
     free, jacobian, covariance = t.predictor.free, work.jacobian, work.prior
     recursion.at_conditions(t.design, t.solution, work.conditions, work.point)
     if at_reference and not t.progress[0].feedback:
-        work.point[0] = _excused(t, work.point[0])
+        work.point[0] = _open_loop_gain(t, work.point[0])
     share = memory.variance_share(t.memory[0])
     of_gain, of_times = (
         math.sqrt(max(scatter.gain_inflation, 1.0)),
