@@ -24,6 +24,7 @@ from monitor.identify.auto.commissioning.noise import fit_noise
 from monitor.identify.auto.commissioning.play import with_play
 from monitor.identify.auto.commissioning.verdict import FEWEST_SAMPLES
 from monitor.identify.auto.conversion import of_fit
+from monitor.identify.auto.core.sampling import GAIN, LAG
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.auto.core.supervision import NOISIER, OFTEN_UNANSWERED, TIME_ERROR, Residuals, Scatter
 from monitor.identify.auto.running import Running, Timing
@@ -34,6 +35,7 @@ _PLAIN_MOVES, _STOP_MOVES, _OTHER_MOVES = 3, 6, 12  # that show a change of valu
 _AS_WELL = 2.0  # a fit whose error variance has grown by less needs no rival
 _FAR_BETTER = 0.6  # a rival's error variance, as a share of the present structure's
 _NEVER_ANSWERED = 0.85  # of the moves; so many are a real loss of gain, and no plant that runs on and off
+_FAR, _MATTERS = 3.0, 0.1  # standard errors, and a relative difference
 _SAME_STOP = 0.05  # standard deviations of the input
 _MORE_DATA = 1.4  # the growth to wait for when the structure fits, but not yet precisely
 _MORE_TOLERANCE, _MOST_TOLERANCE = 2.0, 500.0  # a review that cures nothing comes later next time; in moves
@@ -73,12 +75,20 @@ def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> 
     if not usable:
         return None
     cycling = usable.model.notch > 0 and not state.model.notch  # which explains the doubt, and bends any fit
-    if (alarmed and not cycling) or new_stops or outgrown or running.too_wild(state, usable.series):
+    changed = (alarmed and not cycling) or _disagrees(state, usable, timed=not cycling)
+    if changed or new_stops or outgrown or running.too_wild(state, usable.series):
         usable = replace(usable, rested=rested * gathering.fine.factor // factor)
         return Outcome(running.start(usable, timing, state))
     fit.tolerance = min(fit.tolerance * _MORE_TOLERANCE, _MOST_TOLERANCE)
     running.adopt_noise(state, usable)
     return Outcome(state)
+
+
+def _disagrees(state: Running, kept: Commissioned, *, timed: bool) -> bool:
+    """Whether the estimate is far from the fit, as after a change that raised no alarm."""
+    now, fitted = state.tracking.predictor.theta, kept.model.theta
+    compared = [GAIN, LAG] if timed and kept.model.pace >= 1 and not kept.model.integrating else [GAIN]
+    return bool((np.abs(now[compared] / fitted[compared] - 1) > max(_FAR * kept.error, _MATTERS)).any())
 
 
 def _same_stops(state: Running, kept: Commissioned) -> bool:

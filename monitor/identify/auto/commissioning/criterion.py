@@ -23,6 +23,7 @@ _UNSEEN_POLE, _UNSEEN_IN_A_LOOP = 0.5, 1
 _LAST_RESORT, _RULED_OUT = 1e6, 1e12  # beyond any likelihood, but finite in case the options leave no other
 _SAME_SAMPLE = 0.2  # for each sample: in a loop, a path within one must explain a fifth of the error variance
 _LAG_ADDS = 1.1  # times the instant part; a larger gain shows a lag, which a controller read backwards lacks
+_EARLY = -0.5  # a zero with a dead time under this only mimics moves that are seen late
 _ALTERNATES = -0.15  # a discrete pole nearer zero is a plain delay, which a model of the gain alone has too
 _VAGUE = 0.15  # a relative standard error
 
@@ -53,7 +54,7 @@ class Criterion:
         penalty = _FOR_LAGS[model.lags] + rare * unusual
         if model.lags > 0 and not model.integrating:
             penalty += _LAST_RESORT * (model.pace < (_UNSEEN_IN_A_LOOP if self.feedback else _UNSEEN_POLE))
-        if model.zero and self.cycle < math.inf:
+        if model.zero and (self.cycle < math.inf or model.theta[DELAY] < _EARLY):
             penalty += _RULED_OUT
         # Feedthrough with a lag that is not known even to its own size is a gain alone.
         if (model.alternating and model.theta[LAG] > _ALTERNATES) or (model.direct and vague_pace(trial, 1)):
