@@ -167,6 +167,8 @@ def _from_3(old: State) -> State:
         trackers["dynamics"] = {**dynamics, "inner": _auto_from_3(dynamics["inner"])}
     if (balance := trackers.get("balance")) and (balance["inner"] or {}).get("plant"):
         trackers["balance"] = {**balance, "inner": _balance_from_3(balance["inner"])}
+    if (valve := trackers.get("valve")) and valve["inner"]:
+        trackers["valve"] = {**valve, "inner": {**valve["inner"], "travel": 0.0}}
     asset |= {"searched": {}, "improved": {}}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
     asset |= {"screen": None, "changed_at": None, "watch": {**asset["watch"], "faults": (), "stopped": {}}}

@@ -136,7 +136,7 @@ def weigh(fit: Regression, x: Floats, delay: int, *, seldom: bool = False) -> Ev
     bent, periodic = rivals.bent(fit, u, delay, linear), rivals.periodic(linear)
     if fit.feedback:  # lines that the band leaves alone, such as the daily swing, are no rivals of it
         periodic -= rivals.periodic(sticky)
-        periodic = max(periodic, rivals.clockwork(fit)) if seldom else periodic
+        periodic = max(periodic, rivals.periodic_output(fit)) if seldom else periodic
     found = replace(noted(fit), gain=gain, scatter=scatter, bent=bent, periodic=periodic, real=gain)
     if gain < _CHANCE and not seldom:
         return found

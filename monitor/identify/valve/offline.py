@@ -41,12 +41,12 @@ def examine(samples: Samples) -> Valve:
     parts = np.array_split(signals, max(round(len(samples) / factor / _WINDOW), 1), axis=1)
     parts = parts[:: -(-len(parts) // _MOST_WINDOWS)]
     found = _fitted(parts)
-    if found.status in ("ok", "compressed"):
+    if found.sticky or found.status == "compressed":
         return found
-    strokes = [size for part in parts if (size := waveform.stroke(part))]
-    if 2 * len(strokes) < len(parts):
+    bands = [size for part in parts if (size := waveform.band(part))]
+    if 2 * len(bands) < len(parts):
         return found
-    size = float(np.median(strokes))
+    size = float(np.median(bands))
     return Valve("ok", True, size, waveform.ERROR * size)
 
 

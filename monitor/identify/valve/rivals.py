@@ -48,7 +48,7 @@ def periodic(errors: Floats, first: int = 0) -> float:
     return -len(errors) * math.log(np.where(power > _LINE * floor, floor, power).sum() / power.sum())
 
 
-def clockwork(fit: Regression) -> float:
+def periodic_output(fit: Regression) -> float:
     """The gain of lines in the output's changes, slow ones apart. Over days, friction keeps no such time."""
     window = fit.window
     return periodic(lagged(window.output[None], window.factor, 0, fit.weights)[:, 0], _BAND)

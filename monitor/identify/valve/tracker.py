@@ -39,13 +39,11 @@ _MOST_HELD = 7000  # samples; faster data shows enough in a day
 _DAYS = Days(fewest=280, context=0.2)
 _DELAY_EVERY = 32  # windows between searches for the dead time, once the first few are past
 _WEIGH_EVERY = 4  # windows between tests of a band that is established
-_DRIFT = (
-    2  # rows from the earlier windows' best band within which a window is tested, so it cannot pick its own
-)
 _LEAST_SHARPNESS = 1.0  # a chance dip, so that windows which show nothing count alike
 _MOST_NEWS = 4.0  # memories that one window can add to the clock
 _STALE = 7  # rows that are not `ok`, after which the last estimate is no longer quoted
 _REST, _LONG_REST = 4, 6  # windows from one fit to the next while a band is steady; and while there is none
+_SAME_TRAVEL = 1.5  # the ratio by which the input's travel may change without ending that rest
 _USUAL_MEMORY = 15.0  # fits whose mean shows whether it changes
 _NO_SIGN = 0.03  # a band under this share of the input's swing, or within chance of none, is no sign
 _WORTH_WEIGHING = 10.0  # the gain over no band below which the tests could not pass
@@ -70,6 +68,7 @@ class ValveState:
     established: bool = False  # by the last fit
     proven: bool = False  # when the last `ok` estimate was made: by the fit, or by the waveform
     resting: bool = False
+    travel: float = 0.0  # the input's mean change in the last window that was not passed over
     status: str = "gap"  # of the last row: `ok`, or a key of `verdict.REASONS`
     size: float = math.nan  # the last estimate that was `ok`
     error: float = math.nan
@@ -138,22 +137,27 @@ def advance(
 
 
 def _with_waveform(state: ValveState, stretch: Stretch) -> ValveState:
-    """The state with the window's waveform for its estimate, if that shows friction and the fit does not."""
-    if (state.established and state.status == "ok") or state.status == "compressed":
+    """The state with the window's waveform for its estimate, if that shows friction which the fit misses."""
+    size = waveform.band(stretch.signals[:, _DAYS.before(stretch.step) :])
+    if size is None or state.status == "compressed":
         return state
-    if (size := waveform.stroke(stretch.signals[:, _DAYS.before(stretch.step) :])) is None:
+    if state.established and state.status == "ok" and abs(state.size - size) < waveform.ERROR * size:
         return state
     if state.size < size / 2:  # what the fit remembers is of a valve that has changed since
         state = ValveState(clock=state.clock, low=state.low, high=state.high)
-    state = replace(state, status="ok", established=False, proven=True, resting=False, excerpt=None)
+    state = replace(state, status="ok", established=False, proven=True, resting=False)
     return replace(state, size=size, error=waveform.ERROR * size, clock=state.clock + 1)
 
 
 def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:
     """Fit a window now, hold it back to be fitted with the next ones, or pass it over."""
     span, before, held = _DAYS.span(stretch.step), _DAYS.before(stretch.step), state.held
-    if state.resting and end - state.last < (_REST if state.established else _LONG_REST) * span:
+    changes = np.abs(np.diff(stretch.signals[INPUT, before:]))
+    travel = float(np.nansum(changes)) / max(int(np.count_nonzero(changes >= 0)), 1)
+    as_before = state.travel / _SAME_TRAVEL <= travel <= state.travel * _SAME_TRAVEL
+    if state.resting and as_before and end - state.last < (_REST if state.established else _LONG_REST) * span:
         return state
+    state = replace(state, travel=travel)
     if held is not None and held.after == stretch.start + before * stretch.step:
         stretch = replace(held, signals=np.hstack([held.signals, stretch.signals[:, before:]]))
     days = round((len(stretch) - before) * stretch.step / span)
@@ -208,12 +212,12 @@ def _judged(
     whole, evidence, shown = state.profile, state.evidence, state.excerpt
     assert whole is not None
     size, error = whole.estimate()
-    (row, slip), shift = whole.best, whole.shift(earlier)
-    if jumped := abs(shift) > NEARBY:
+    row, slip = whole.best
+    if jumped := abs(whole.shift(earlier)) > NEARBY:
         evidence = evidence.withdrawn()
     every = age.days if age.new < age.days else 1 if age.days + age.idle >= _POOLED else _WEIGH_EVERY
     if jumped or not state.established or state.windows % every == 0:
-        found, row = noted(fit), row - shift + min(max(shift, -_DRIFT), _DRIFT)
+        found = noted(fit)
         promising = whole.costs[-1, slip] - whole.costs[row, slip] > _WORTH_WEIGHING
         slight = is_slight(size, error, found.reach)
         if promising and not slight:

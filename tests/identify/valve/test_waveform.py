@@ -5,18 +5,24 @@ import pytest
 
 from monitor.identify.days import signals_of
 from monitor.identify.valve import offline, tracker
-from monitor.identify.valve.waveform import stroke
+from monitor.identify.valve.waveform import band
 from tests.identify.valve.loops import FLOW, HEATER, LEVEL, He, simulate, upsets
 
 SLOW_FLOW = replace(FLOW, kc=0.03)
 
 
 def shown(samples):
-    return stroke(signals_of(samples))
+    return band(signals_of(samples))
 
 
-def test_a_stroke_is_as_long_as_the_band_is_wide():
+def test_the_input_travels_the_width_of_the_band():
     assert shown(simulate(FLOW, 2.3, 0.8, valve=He, count=1440, seed=1)) == pytest.approx(2.3, rel=0.1)
+
+
+@pytest.mark.parametrize("moves", [0, 12])
+def test_a_valve_that_jumps_by_its_whole_band_is_measured_whatever_the_setpoint_does(moves):
+    samples = simulate(FLOW, 2.0, 1.0, valve=He, count=1440, moves=moves, load=0.01, seed=3)
+    assert shown(samples) == pytest.approx(2.0, rel=0.1)
 
 
 def test_the_waveform_gives_the_verdict_where_the_fit_cannot(monkeypatch):
