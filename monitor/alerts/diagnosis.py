@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from monitor.alerts.loop import Loop, valve_words
@@ -23,6 +23,8 @@ STEADY = 0.85  # a cycle with this share of its power in one line keeps time lik
 _WIDEST_BAND = 30.0  # per cent of travel: an input that swings further is unstable, and not sticking
 _SLOW = 6 * HOUR  # an old cycle this slow is the plant's own rhythm, and says nothing of a new fault
 _FRESH = 3  # days for which the summary's changes since the baseline describe the asset
+_MORE = 1.5  # the ratio from which a loop's travel or error has grown
+_SAME_TIME = 1.15  # the ratio within which an integral time is as it was
 _WITNESSES = ("time_constant", "gain", "effort")
 
 
@@ -121,7 +123,16 @@ def of_asset(case: Case, quantity: str, side: str) -> Diagnosis:
         if case.retuning:
             return retuned(case)
         return sticking(case) if case.friction.sticky else restless(case)
-    return _worn(case, quantity, side)
+    found = _worn(case, quantity, side)
+    if not case.retuning:
+        return found
+    change = retuned(case)
+    if quantity.endswith("_margin"):
+        return change
+    # The settings may have been changed to suit the wear, or may have upset the fit.
+    return replace(
+        found, evidence=(*found.evidence, change.reason), actions=(*found.actions, *change.actions[:1])
+    )
 
 
 def retuned(case: Case) -> Diagnosis:
@@ -134,9 +145,10 @@ def retuned(case: Case) -> Diagnosis:
     if rate and rate.exact and (gain is None or gain.exact) and not math.isnan(change.old_gain):
         old, ratio = change.old_gain / rate.old, (gain.ratio if gain else 1.0) / rate.ratio
         how["integral action"] = f"its integral time went from {_about(old)} to {_about(old * ratio)}"
-        if gain and abs(math.log(ratio)) < math.log(1.15):
+        if gain and abs(math.log(ratio)) < math.log(_SAME_TIME):
             del how["integral action"]
     when = date_of(change.day)
+    actions: tuple[str, ...]
     actions = (f"Restore the settings that {case.name} had before {when}.", "Or try those of `monitor tune`.")
     if change.undone:
         actions = (f"Keep the old settings of {case.name}, which are back since {date_of(change.undone)}.",)
@@ -154,13 +166,14 @@ def sticking(case: Case) -> Diagnosis:
         f"The valve of {case.name} {'sticks' if case.friction.sticky else 'is losing travel to friction'}."
     )
     found = _found(case, parts, reason, (seen, *size, *_cycle(case), *_witnesses(case)))
-    return Diagnosis(found.parts, reason, found.actions, found.evidence, case.name, proven=True)
+    return replace(found, proven=True)
 
 
-def driven(case: Case) -> Diagnosis:
-    """A loop that swings because its setpoint does, with no master among the assets that could be why."""
+def driven(case: Case, master: str | None) -> Diagnosis:
+    """A loop that swings because its setpoint does, while no master is seen to swing of itself."""
     reason = f"{case.name} follows a setpoint that swings, and the data cannot tell what makes it swing."
-    return Diagnosis((), reason, (f"Look at what sets the setpoint of {case.name}.",), _travel(case))
+    hold = f"Hold the setpoint of {case.name} for a while: if it goes on swinging, the cause is its own."
+    return Diagnosis((), reason, (hold, f"If not, look at {master or 'what sets it'}."), _travel(case))
 
 
 def restless(case: Case, shape: Shape = "broad") -> Diagnosis:
@@ -172,6 +185,7 @@ def restless(case: Case, shape: Shape = "broad") -> Diagnosis:
     unmeasured = (*evidence, "The fit cannot confirm it, or give the size of the friction.")
     evidence += _valve(case)
     upset = f"Look for a load on {name} that swings, such as a utility, a feed or a timer."
+    outside = f"If it swings in manual too, look for a load on {name} that swings, such as a utility."
     if case.moved("gain") or case.moved("time_constant") or case.moved("effort"):
         reason = f"The process of {name} has changed, and its controller no longer suits it."
         return _found(case, ("process", "tuning", "valve"), reason, evidence)
@@ -179,11 +193,15 @@ def restless(case: Case, shape: Shape = "broad") -> Diagnosis:
         reason = f"The measurement of {name} has become noisier."
         wiring = f"Check the sensor of {name}, its wiring and its filter."
         return _found(case, ("sensor", "process"), reason, evidence, sensor=wiring, process=upset)
+    spreads, travels = (case.record.usual(q, case.since, case.night) for q in ("error_spread", "travel"))
+    if cycle is None and spreads[1] < _MORE * spreads[0] and travels[1] > _MORE * travels[0]:
+        reason = f"{name} moves its input more than it did, for much the same control error."
+        return _found(case, ("valve", "sensor") if kept else ("tuning", "valve"), reason, evidence)
     sticks = f"{name} keeps up a swing of its own, most likely because its valve sticks."
     parts = ("valve", "process") if kept else ("valve", "process", "tuning")
     if cycle is None or (not cycle.new and cycle.period > _SLOW):
         if shape == "narrow" and kept and _may_stick(case):
-            return _found(case, parts, sticks, unmeasured, process=upset)
+            return _found(case, parts, sticks, unmeasured, process=outside)
         reason = f"{name} is upset more than it was, with no regular cycle."
         return _found(case, ("process", "valve", "tuning"), reason, evidence, process=upset)
     if cycle.steadiness > STEADY:
@@ -192,9 +210,12 @@ def restless(case: Case, shape: Shape = "broad") -> Diagnosis:
     stroke = case.record.usual("travel", case.since, case.night)[1] * cycle.period / DAY / 2
     large = case.record.percent and stroke > _WIDEST_BAND
     if _may_stick(case) and not large and (cycle.new or cycle.distortion > DISTORTED):
-        return _found(case, parts, sticks, unmeasured, process=upset)
+        return _found(case, parts, sticks, unmeasured, process=outside)
+    if kept and cycle.new:
+        reason = f"{name} has begun to cycle, so its process, its sensor or its load has changed."
+        return _found(case, ("process", "sensor", "tuning"), reason, evidence, process=outside)
     reason = f"{name} keeps up a cycle, most likely because its controller is too tight for the process."
-    return _found(case, ("tuning", "process", "valve"), reason, evidence, process=upset)
+    return _found(case, ("tuning", "process", "valve"), reason, evidence, process=outside)
 
 
 def _worn(case: Case, quantity: str, side: str) -> Diagnosis:
@@ -274,7 +295,7 @@ def _cycle(case: Case) -> tuple[str, ...]:
 
 def _travel(case: Case) -> tuple[str, ...]:
     before, now = case.record.usual("travel", case.since, case.night)
-    if "travel" in case.faults or not now > 1.5 * before > 0:
+    if "travel" in case.faults or not now > _MORE * before > 0:
         return ()
     return (f"The input of {case.name} travels {format_number(now / before, 2)} times as far as before.",)
 

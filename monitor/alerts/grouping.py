@@ -151,7 +151,7 @@ def _outages(present: Sequence[Member], places: Mapping[str, Place]) -> Iterator
 
 
 def _faults(members: Iterable[Member]) -> list[Fault]:
-    return [Fault(m.asset, m.alert.quantity, m.alert.side, m.began) for m in members]
+    return [Fault(m.asset, m.alert.quantity, m.alert.side, m.began, m.alert.raised_at) for m in members]
 
 
 def _explained(

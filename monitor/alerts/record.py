@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from typing import Literal
 
 import numpy as np
 
@@ -118,12 +119,10 @@ class Record:
     has_valve: bool = False  # unless it turns out to be a master
     percent: bool = False  # the input is in per cent of travel
     flow: bool = False  # the output is a flow
-    slave: str | None = None  # as the configuration states it
+    slave: str | Literal[False] | None = None  # as the configuration states it; False: it has none
     health: Rows = Rows()
     valve: Rows = Rows()
-    changes: Mapping[str, float] = field(
-        default_factory=dict
-    )  # relative, since the baseline; 0 if surely none
+    changes: Mapping[str, float] = field(default_factory=dict)  # shares of the baseline; 0 if surely none
     changes_day: int = 0  # on which they were taken
 
     def sketches(self, rows: slice) -> Sketches:

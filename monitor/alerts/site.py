@@ -17,6 +17,7 @@ from monitor.base.units import format_names
 
 SWINGS = ("cycle_amplitude", "error_spread", "travel", "reversals", "stiction")
 """The quantities whose faults are those of a loop that will not keep still."""
+_BALANCE = ("effort", "residual")
 _TOGETHER = 2  # days within which two faults began at the same time
 _MOST_NAMED = 5
 
@@ -29,6 +30,13 @@ class Fault:
     quantity: str
     side: str
     since: datetime
+    raised: datetime | None = None
+
+    @property
+    def latest(self) -> int:
+        """The last day on which it may have begun. A swing upsets the fit of the dynamics at once, and a
+        trend through that jump dates it far too early. The balance is not misled so."""
+        return day_of(self.since if self.quantity in _BALANCE else self.raised or self.since)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class Site:
                 member.name
                 for member in found[0].members
                 if any(
-                    fault.quantity in SWINGS or day_of(fault.since) >= found[1] - DATING
+                    fault.quantity in SWINGS or fault.latest >= found[1] - DATING
                     for fault in by_asset.get(member.name, ())
                 )
             )
@@ -86,12 +94,11 @@ class Site:
         early = [fault for fault in faults if day_of(fault.since) <= start + _TOGETHER]
         wear = [fault for fault in early if fault.quantity not in SWINGS]
         swung = self._traced(by_asset, days)
-        if swung and (not wear or (swung[1] <= start + _TOGETHER and _outweighs(swung[0], wear))):
+        if swung and all(swung[1] <= one.latest + _TOGETHER for one in wear) and _outweighs(swung[0], wear):
             return swung[0]
         lead = _lead(wear or early, days)
-        found = diagnosis.of_asset(
-            self._case(lead.asset, day_of(lead.since), days, by_asset), lead.quantity, lead.side
-        )
+        since = max(day_of(lead.since), lead.latest - DATING) if wear else day_of(lead.since)
+        found = diagnosis.of_asset(self._case(lead.asset, since, days, by_asset), lead.quantity, lead.side)
         others = [name for name in by_asset if name != lead.asset]
         related = {lead.asset, *days.slaves.get(lead.asset, ())}
         related |= {name for name in others if lead.asset in days.slaves.get(name, ())}
@@ -124,10 +131,11 @@ class Site:
         if name not in self._records:
             return None
         if not restless:
+            since = max(since, own[0].latest - DATING)
             cycle = self._records[name].cycling(since - _TOGETHER, days.night)
             if not (cycle and cycle.new and cycle.days[0] <= since + DATING):
                 return None
-            since = min(since, int(cycle.days[0]) - 1)
+            since = int(cycle.days[0]) - 1
         swing = days.swing(name, since)
         return (swing, since) if swing else None
 
@@ -159,7 +167,7 @@ def _by_asset(faults: Sequence[Fault]) -> dict[str, list[Fault]]:
 
 def _outweighs(swing: Diagnosis, wear: Sequence[Fault]) -> bool:
     """Whether a swing explains wear that began with it. It can upset the dynamics, but hardly the balance."""
-    return swing.proven or not any(fault.quantity in ("effort", "residual") for fault in wear)
+    return swing.proven or not any(fault.quantity in _BALANCE for fault in wear)
 
 
 def _lead(faults: Sequence[Fault], days: Fortnight) -> Fault:

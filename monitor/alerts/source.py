@@ -39,8 +39,8 @@ def traced(swing: Swing, cases: Mapping[str, Case], lead: str, night: int) -> Di
         return with_evidence(diagnosis.sticking(max(sticky, key=lambda case: case.friction.new)))
     free = [member for member in swing.members if not member.follows]
     if not free:
-        master = next((case for case in cases.values() if case.slave == lead), None)
-        return with_evidence(diagnosis.restless(master) if master else diagnosis.driven(cases[lead]))
+        master = next((case.name for case in cases.values() if case.slave == lead), None)
+        return with_evidence(diagnosis.driven(cases[lead], master))
     if len(names) == 1:
         return with_evidence(diagnosis.restless(cases[lead], free[0].shape))
 

@@ -26,7 +26,8 @@ _RISE = 2.0  # times the usual power, and above all but the worst of the earlier
 _LASTING = 2  # days in a row
 _COHERENT = 0.25  # the share of the power that two loops must have in common
 _SURE = 12.0  # minus the logarithm of the chance of that coherence between unrelated loops
-_FOLLOWS = 0.5  # a setpoint with this share of the output's power is what makes the output swing
+_ONE_TONE = 1.05  # the ratio within which one cycle's period is measured in different loops
+_FOLLOWS = 0.5  # of the output's power: such a setpoint drives the swing, if it has grown as the error has
 _FREEDOM = np.minimum(SLOWEST << np.arange(OCTAVES), SLOTS)  # independent numbers in a day of each octave
 
 Shape = Literal["noise", "narrow", "broad"]
@@ -39,6 +40,7 @@ class Upset:
 
     cells: Flags
     rise: Floats  # its power over the usual; NaN where that is not known
+    setpoint_rise: Floats
     period: float | None  # of its cycle, in seconds
 
 
@@ -93,10 +95,12 @@ class Fortnight:
         """Each master's slaves: as stated, or else as the data shows them, the closest first."""
         stated = {name: (record.slave,) for name, record in self.records.items() if record.slave}
         found: dict[str, tuple[str, ...]] = {}
+        taken = {slave for (slave,) in stated.values()}
         pairs = masters(self._sketches.input, self._sketches.setpoint) if self.names else {}
         for slave, (master, _) in sorted(pairs.items(), key=lambda pair: -pair[1][1]):
-            if (self.names[slave],) not in stated.values():
-                found[self.names[master]] = (*found.get(self.names[master], ()), self.names[slave])
+            name = self.names[master]
+            if self.names[slave] not in taken and self.records[name].slave is None:
+                found[name] = (*found.get(name, ()), self.names[slave])
         return found | stated
 
     def upset(self, name: str, since: int) -> Upset:
@@ -106,20 +110,21 @@ class Fortnight:
         return self._upsets[name, since]
 
     def _upset(self, record: Record, since: int) -> Upset:
-        power = self._sketches.power[self._place[record.name], :, :, ERROR]
-        before = record.sketches(record.health.before(since)).power[:, :, ERROR]
-        before = np.sort(before[before.any(axis=1)], axis=0)
-        cells, rise = np.zeros(power.shape, bool), np.full(power.shape, np.nan)
+        powers = self._sketches.power[self._place[record.name]]
+        before = record.sketches(record.health.before(since)).power
+        before = np.sort(before[before[:, :, ERROR].any(axis=1)], axis=0)
+        rises = np.full(powers.shape, np.nan)
+        power, rise, cells = powers[..., ERROR], rises[..., ERROR], np.zeros(powers.shape[:2], bool)
         if len(before) >= _LASTING:
-            usual = before[len(before) // 2]
-            np.divide(power, usual, out=rise, where=usual > 0)
-            high = (rise > _RISE) & (power > before[-1 - len(before) // 7]) & (self._days >= since)[:, None]
+            usual, worst = before[len(before) // 2], before[-1 - len(before) // 7, :, ERROR]
+            np.divide(powers, usual, out=rises, where=usual > 0)
+            high = (rise > _RISE) & (power > worst) & (self._days >= since)[:, None]
             cells[1:] = high[1:] & high[:-1]
             cells[:-1] |= cells[1:]
         cycle = record.cycling(since, self.night)
         if cycle and 0 <= (octave := math.floor(math.log2(DAY / cycle.period / SLOWEST))) < OCTAVES:
             cells[cycle.days - self._days[0], octave] = True
-        return Upset(cells & (power > 0), rise, cycle.period if cycle else None)
+        return Upset(cells & (power > 0), rise, rises[..., SETPOINT], cycle.period if cycle else None)
 
     def swing(self, name: str, since: int) -> Swing | None:
         """The upset that this loop has had since that day, with the loops that share it."""
@@ -127,7 +132,7 @@ class Fortnight:
             return None
         errors, power = self._sketches.error, self._sketches.power
         lead, shared = self._place[name], {name}
-        for octave in np.flatnonzero(own.cells.sum(axis=0) >= _LASTING):
+        for octave in np.flatnonzero(own.cells.sum(axis=0) >= _LASTING).tolist():
             days = np.flatnonzero(own.cells[:, octave])
             products = (
                 errors[:, days, octave].reshape(len(errors), -1) @ errors[lead, days, octave].conj().ravel()
@@ -144,8 +149,9 @@ class Fortnight:
         days, members = np.flatnonzero(own.cells[:, main]), []
         for other in sorted(shared):
             total = power[self._place[other], days, main].sum(axis=0)
-            rises = np.median(self.upset(other, since).rise[days], axis=0)
-            follows = bool(total[SETPOINT] > _FOLLOWS * total[OUTPUT])
+            theirs = self.upset(other, since)
+            rises, driven = np.median(theirs.rise[days], axis=0), np.median(theirs.setpoint_rise[days, main])
+            follows = bool(total[SETPOINT] > _FOLLOWS * total[OUTPUT]) and not rises[main] > _RISE * driven
             members.append(Member(other, math.sqrt(rises[main]), follows, _shape(rises)))
         members.sort(key=lambda member: -np.nan_to_num(member.rise))
         return Swing(tuple(members), main, int(self._days[own.cells.any(axis=1)][-1]))
@@ -163,4 +169,4 @@ def _shape(rises: Floats) -> Shape:
 def _at_odds(one: Upset, other: Upset, octave: int) -> bool:
     """Whether both cycle in that octave, at different periods. Two pure tones can fold into one slot."""
     periods = [p for p in (one.period, other.period) if p and 1 <= DAY / p / (SLOWEST << octave) < 2]
-    return len(periods) == 2 and not same_period(*periods, within=1.05)
+    return len(periods) == 2 and not same_period(periods[0], periods[1], _ONE_TONE)

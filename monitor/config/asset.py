@@ -63,7 +63,7 @@ class Asset(Table):
     area: Label | None = None
     equipment: Label | None = None
     criticality: Literal["high", "normal", "low"] = "normal"
-    slave: Label | None = None
+    slave: Label | Literal[False] | None = None
     units: Units = Units()
     start: Start | None = None
     delay: Delay = 0.0

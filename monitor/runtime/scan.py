@@ -26,7 +26,7 @@ from monitor.runtime.rebuild import recompute
 from monitor.runtime.renames import follow_renames
 from monitor.runtime.stray import FAR_AHEAD, refuse_stray_date
 from monitor.step.outcome import Occasion, Saved, following
-from monitor.store import assets, scans
+from monitor.store import assets, loops, scans
 from monitor.store.codec import encode
 from monitor.store.database import Store, StoreError, open_store
 from monitor.store.lock import scan_lock
@@ -150,9 +150,12 @@ class _Run:
         self.result = ScanResult(datetime.now(UTC))  # the clock is read once the lock is held
         self.names = sorted(settings.assets, key=lambda name: settings.assets[name].source)
         self._indexes: dict[str, bytes | None] = {}
+        self._slaves = loops.found_slaves(store)
 
     def job(self, name: str, kind: str, saved: Saved) -> Job:
         settings, asset = self.settings, self.settings.assets[name]
+        if asset.slave is None and name in self._slaves:
+            asset = asset.model_copy(update={"slave": self._slaves[name]})
         source = settings.sources[asset.source]
         if asset.source not in self._indexes:
             index = assets.load_index(self.store, asset.source) if source.type == "file" else None
@@ -208,6 +211,7 @@ class _Run:
                 break
         stopped = [name for name in self.names if self.stop.is_set() and shares.get(name) != 1.0]
         result.failures |= dict.fromkeys(stopped, STOPPED)
+        self._find_cascades()
         result.problems += incidents.group(self.store, self.settings, result.as_of, replay=kind == "replay")
         if kind != "replay":
             listed = {(name, alert.key) for name, alert in result.alerts}
@@ -294,6 +298,14 @@ class _Run:
         if done.outcome:
             self.result.samples += done.outcome.samples
             self.result.estimates += len(done.outcome.estimates)
+
+    def _find_cascades(self) -> None:
+        try:
+            loops.find_slaves(self.store, self.settings, self.result.as_of)
+        except StoreError:
+            raise
+        except Exception as error:  # it must not keep an alert from people
+            self.result.problems.append(f"The cascades were not looked for. {explained(error)}")
 
     def _refresh_report(self, folder: Path, number: int) -> None:
         from monitor.report.site import write_report

@@ -2,6 +2,7 @@
 
 A slave's setpoint is its master's output, perhaps scaled or multiplied by a throughput. So the two share
 their quickest moves at no lag, measurement noise included. Nothing that passes through the process does.
+The sign counts: a setpoint in ratio to another loop's flow goes against that loop's valve.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ def masters(inputs: Floats, setpoints: Floats) -> dict[int, tuple[int, float]]:
     moves, targets = (np.reshape(signal, (len(signal), -1)) for signal in (inputs, setpoints))
     slaves = np.flatnonzero(targets.any(axis=1))
     days = (targets[slaves] ** 2).sum(axis=1, keepdims=True)  # each day has unit length
-    match = np.abs(targets[slaves] @ moves.T) / days
+    match = targets[slaves] @ moves.T / days
     # A loop whose own setpoint matches as well is only another slave of the same master.
     match[:, slaves] *= match[:, slaves] > np.abs(targets[slaves] @ targets[slaves].T) / days
     match[np.arange(len(slaves)), slaves] = 0.0

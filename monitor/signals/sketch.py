@@ -100,7 +100,8 @@ def _folded(values: Spectrum, places: Ints, rows: int, slots: int) -> Floats:
 
 
 def _bytes(rows: Floats) -> NDArray[np.int8]:
-    return np.rint(_FULL_SCALE * rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)).astype(np.int8)
+    largest = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
+    return np.asarray(np.rint(_FULL_SCALE * rows / largest), np.int8)
 
 
 def _unit(parts: NDArray[np.int8]) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from monitor.alerts.loop import Loop, valve_words
@@ -13,6 +14,7 @@ from monitor.signals.actuator import OPEN, SHUT, in_percent
 
 if TYPE_CHECKING:
     from monitor.identify.valve.tracker import ValveState
+    from monitor.step.outcome import Summary
 
 ACTUATOR = re.compile(r"(?<![a-z])(op|mv|co|cv|pos)(?![a-z])|valve|damper|position", re.IGNORECASE)
 
@@ -34,6 +36,12 @@ def is_valve(asset: Asset) -> bool:
     )
 
 
+def is_loop(asset: Asset) -> bool:
+    """Whether the settings show a control loop, or ask for its cycles."""
+    asked = any(limit.quantity == "cycle_amplitude" for limit in asset.bounds)
+    return asked or is_valve(asset) or bool(asset.setpoint or asset.slave or asset.mode or asset.pid)
+
+
 def may_be_valve(asset: Asset) -> bool:
     """Whether it is one, or the data may yet show it to be. A machine's load never is."""
     return is_valve(asset) or (asset.dynamics and not (asset.slave or asset.units.input))
@@ -42,6 +50,15 @@ def may_be_valve(asset: Asset) -> bool:
 def has_valve(asset: Asset, state: ValveState) -> bool:
     """Whether a verdict on the valve makes sense. It does not where the input is, say, a shaft's speed."""
     return is_valve(asset) or in_travel(asset, state)
+
+
+def as_master(summary: Summary) -> Summary:
+    """The summary with no word of a valve."""
+    return replace(
+        summary,
+        model={name: text for name, text in summary.model.items() if name != "Valve"},
+        details={name: part for name, part in summary.details.items() if name not in ("valve", "reversals")},
+    )
 
 
 def valve_facts(asset: Asset, state: ValveState) -> tuple[str, dict[str, object]]:

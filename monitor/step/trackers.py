@@ -19,7 +19,7 @@ from monitor.identify.status import STATUSES
 from monitor.identify.tracking import Estimates, Tracking
 from monitor.identify.valve.verdict import REASONS, ValveOptions
 from monitor.step.daily import Report, balance_report, health_report, valve_report
-from monitor.step.loop import is_valve, may_be_valve
+from monitor.step.loop import is_loop, is_valve, may_be_valve
 from monitor.step.screening import Screened
 from monitor.step.state import TrackerState
 
@@ -116,7 +116,8 @@ def trackers_of(asset: Asset) -> tuple[Tracker, ...]:
     if asset.input is None:
         return (_BALANCE,)
     valve = replace(_VALVE, options=ValveOptions(known=is_valve(asset)))
-    daily = (_BALANCE, valve, _HEALTH) if may_be_valve(asset) else (_BALANCE, _HEALTH)
+    health = replace(_HEALTH, options=is_loop(asset))
+    daily = (_BALANCE, valve, health) if may_be_valve(asset) else (_BALANCE, health)
     if not asset.dynamics:
         return daily
     # A batch asset has no other tracker, so this one says that a limit on a daily quantity is not watched.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,10 +16,10 @@ from monitor.alerts.site import Site
 from monitor.base.errors import MonitorError
 from monitor.config.asset import Asset
 from monitor.config.settings import Settings
-from monitor.step.loop import ACTUATOR, is_valve
+from monitor.step.loop import ACTUATOR, as_master, is_valve
 from monitor.step.outcome import Summary
 from monitor.store import tables
-from monitor.store.assets import unpacked
+from monitor.store.assets import save_state, unpacked
 from monitor.store.database import Store
 from monitor.store.scans import last_scan
 
@@ -28,9 +29,8 @@ _COLUMNS = {  # by tracker: the words, then the numbers
     "valve": ("status", "stiction", "stiction_se", "sticky", "lag"),
 }
 _AROUND = timedelta(days=SPAN + DATING + 1)
-_FLOW = re.compile(
-    r"(?<![a-z])(f[iqrf]*[ct]|fi)(?![a-z])|flow", re.IGNORECASE
-)  # ISA-5.1 letters, or the word
+# A flow's tag has the letters of ISA-5.1, or the word.
+_FLOW = re.compile(r"(?<![a-z])(f[iqrf]*[ct]|fi)(?![a-z])|flow", re.IGNORECASE)
 _FLOW_UNIT = re.compile(r"^(n?m[3³]|l|kg|t|lb|gal|bbl)/(s|min|hr?|d)$|^(gpm|lpm|s?cfm)$", re.IGNORECASE)
 
 _Found = dict[tuple[int, str], list[Any]]
@@ -64,6 +64,37 @@ def load(store: Store, settings: Settings, since: datetime, until: datetime) -> 
     )
 
 
+def found_slaves(store: Store) -> dict[str, str]:
+    """For each loop that the last scan found to be a master, its slave."""
+    query = select(_assets.name, _assets.found_slave).where(_assets.found_slave.is_not(None))
+    with store.transaction() as connection:
+        return dict(connection.execute(query).all())
+
+
+def find_slaves(store: Store, settings: Settings, now: datetime) -> None:
+    """Record the cascades that the last days show. What was said of a new master's valve is withdrawn."""
+    if len(settings.assets) < 2 or not any(asset.setpoint for asset in settings.assets.values()):
+        return
+    found: _Found = defaultdict(list)
+    sketches = {"health": ("sketch",)}
+    with store.transaction() as connection:
+        _read(connection, found, _days.time.between(now - timedelta(days=SPAN), now), sketches)
+        known = connection.execute(select(_assets.id, _assets.name, _assets.found_slave)).all()
+    known = [row for row in known if row.name in settings.assets]
+    site = Site(
+        {
+            name: Record(name, slave=settings.assets[name].slave, health=_rows(found[number, "health"], ()))
+            for number, name, _ in known
+        }
+    )
+    with store.transaction(write=True) as connection:
+        for number, name, before in known:
+            slave = site.slave_of(name, now) if settings.assets[name].slave is None else None
+            if slave != before:
+                summary = _summary(connection, number) if slave else None
+                save_state(connection, number, {"found_slave": slave}, summary and as_master(summary))
+
+
 def _summary(connection: Connection, asset: int) -> Summary | None:
     try:
         found: Summary | None = unpacked(
@@ -74,9 +105,14 @@ def _summary(connection: Connection, asset: int) -> Summary | None:
     return found
 
 
-def _read(connection: Connection, found: _Found, wanted: ColumnElement[bool]) -> None:
+def _read(
+    connection: Connection,
+    found: _Found,
+    wanted: ColumnElement[bool],
+    columns: Mapping[str, tuple[str, ...]] = _COLUMNS,
+) -> None:
     current = (_days.asset_id == _assets.id) & (_days.generation == _assets.generation)
-    for tracker, names in _COLUMNS.items():
+    for tracker, names in columns.items():
         query = select(_days.asset_id, _days.time, *(_days[name] for name in names))
         for row in connection.execute(query.where(current, wanted, _days.tracker == tracker)):
             found[row[0], tracker].append(row[1:])

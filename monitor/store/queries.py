@@ -39,7 +39,7 @@ _TIMES_AT_ONCE = 500
 _A_DAY = timedelta(days=1)
 DAILY = tuple(f"{name}{error}" for name in given_by("balance", "valve") for error in ("", "_se"))
 LOOP_COLUMNS = ("asset", "time", *tables.LOOP, "balance_status", "stiction_status", "baseline_number")
-_PRIVATE = ("id", "name", "edits", "generation", "forecast_as_of", "formerly")
+_PRIVATE = ("id", "name", "edits", "generation", "forecast_as_of", "formerly", "found_slave")
 _ASSET_STATUS = table(
     "asset_status",
     column("asset", _assets.name.type),

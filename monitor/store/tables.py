@@ -127,6 +127,7 @@ assets = Table(
     Column("crossing_phase", String(LONGEST_NAME)),
     *_some(Number, "threshold", "probability", "batches_left"),
     Column("formerly", String(LONGEST_NAME)),  # the name whose past it has taken over
+    Column("found_slave", String(LONGEST_NAME)),  # the loop whose setpoint the data shows it to set
     *_some(String(LONGEST_NAME), "area", "equipment"),
     Column("criticality", String(32), nullable=False, server_default="normal"),
     UniqueConstraint("name", name="monitor_assets_name"),

@@ -127,6 +127,19 @@ def test_old_wear_is_no_part_of_a_new_swing_that_reaches_it():
     assert not loops.links([*worn, *faults("B")], NIGHT)
 
 
+@pytest.mark.parametrize(("quantity", "part"), [("gain", "tuning"), ("effort", "process")])
+def test_a_swing_explains_dynamics_that_are_dated_before_it_but_not_the_balance(quantity, part):
+    early = Fault("A", quantity, "max", SINCE - timedelta(days=10), SINCE + timedelta(days=1))
+    found = site(record("A", retuned())).explain([early, *faults("A")], NIGHT)
+    assert found.part == part
+    assert "retuned on 2025-01-05" in found.cause
+
+
+def test_a_loop_that_is_stated_to_have_no_slave_keeps_its_valve():
+    loops = site(record("flow", slave_of(retuned())), record("level", retuned(), slave=False))
+    assert loops.slave_of("level", NIGHT) is None
+
+
 def test_a_noisier_measurement_points_at_the_sensor():
     calm = simulate(HEATER, count=COUNT, seed=8, load=0.3)
     noisy = replace(calm, output=calm.output + LATE * np.random.default_rng(0).normal(0, 0.4, COUNT))

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -105,3 +106,22 @@ def test_a_first_scan_ranks_the_loops_names_the_causes_and_mails_only_what_has_a
     assert tuned["proposed"]["integral_time"] == pytest.approx(1200, rel=0.15)
     assert tuned["now"]["gain_margin"] > tuned["after"]["gain_margin"] > 2
     assert "Phase margin" in monitor("tune", "sound", "--pid").stdout
+
+
+def test_a_master_that_is_found_in_the_data_has_no_valve(monitor, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    master = simulate(FLOW, 2.0, 0.8, count=5 * 1440)  # as it looks when something beyond it sticks
+    setpoint = 10 * master.inputs[0]
+    slave = replace(master, setpoint=setpoint, output=np.roll(setpoint, 1), inputs=np.roll(master.inputs, 2))
+    table = pd.DataFrame(columns("outer", master) | columns("inner", slave))
+    table.assign(time=pd.date_range("2025-01-01", periods=len(table), freq="min")).to_parquet("plant.parquet")
+    config = ASSETS.split("mode =")[0].replace("sticky", "outer").replace("sound", "inner")
+
+    def sticky_after(day, config):
+        (tmp_path / "monitor.toml").write_text(config)
+        assert monitor("scan", "--until", f"2025-01-0{day} 12:00").returncode == 0
+        loops = json.loads(monitor("status", "--json").stdout)["loops"]
+        return next(loop["sticky"] for loop in loops if loop["asset"] == "outer")
+
+    assert [sticky_after(day, config) for day in (2, 3)] == [None, None]
+    assert sticky_after(5, config.replace("[assets.outer]", "[assets.outer]\nslave = false"))

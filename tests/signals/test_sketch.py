@@ -34,18 +34,20 @@ def test_a_missing_or_damaged_day_is_not_known():
     assert not unpacked([None, "", "?", "AAAA", "A" * 400]).power.any()
 
 
-def test_masters_are_found_through_a_noisy_ratio_and_neither_siblings_nor_a_shared_cycle_make_one():
+def test_masters_are_found_through_a_noisy_throughput_and_no_sibling_cycle_or_ratio_makes_one():
     a, b, c, d = (noise(seed).cumsum(axis=1) for seed in range(4))
     cycle = 30 * np.sin(np.arange(1440) * 1.1)
     loops = [  # input, setpoint
         (a, None),
-        (noise(5), 7 - 3 * a),  # 1: the slave of 0
+        (noise(5), 7 + 3 * a),  # 1: the slave of 0
         (b, None),
         (noise(6), b + 2 * noise(7).cumsum(axis=1)),  # 3: the slave of 2
         (c + noise(8), c),  # 4 and 5 follow one setpoint from elsewhere
         (c + noise(9), c),
         (d + cycle, None),
         (noise(10), noise(11) + cycle),
+        (-noise(12) - 0.1 * noise(12).cumsum(axis=1), None),
+        (noise(13), 2 * noise(12)),  # 9: in ratio to the flow that 8 controls
     ]
     found = [days(u, u, setpoint) for u, setpoint in loops]
     pairs = masters(np.array([one.input for one in found]), np.array([one.setpoint for one in found]))

@@ -25,6 +25,9 @@ _SURE = 3.0  # standard errors that are added to each bound
 
 def law(u: Floats, y: Floats, setpoint: Floats, seconds: float) -> tuple[float, float, float, float]:
     """The least and greatest size of Kp, and of Ki (1/s). Samples not under control must be NaN in `y`."""
+    # At an output limit the law does not hold, and a limit may be met between the samples.
+    limited = (u == np.fmin.reduce(u)) | (u == np.fmax.reduce(u))
+    y = np.where(np.convolve(limited, np.ones(3), "same") > 0, np.nan, y)
     best = [(math.nan, math.nan)] * 2
     for size in _AVERAGED:
         count, sums = law_sums(u, y, setpoint, size)
@@ -43,4 +46,5 @@ def law(u: Floats, y: Floats, setpoint: Floats, seconds: float) -> tuple[float, 
                 best[term - 1] = low, high
     # Up to half a sample's integral action passes for proportional, by when in the sample the controller ran.
     (least, most), slack = best[0], np.nan_to_num(best[1][1]) * seconds / 2
-    return (*((least - slack, most + slack) if least > slack else (math.nan, math.nan)), *best[1])
+    least, most = (least - slack, most + slack) if least > slack else (math.nan, math.nan)
+    return least, most, *best[1]

@@ -13,7 +13,7 @@ from monitor.identify.days import INPUT, MANUAL, OUTPUT, RUNNING, SETPOINT, Days
 from monitor.identify.health.controller import law
 from monitor.identify.health.counts import held, means, movement, spread, while_running
 from monitor.identify.tracking import Estimates, Samples
-from monitor.signals.actuator import OPEN, SHUT, at_stop, in_percent
+from monitor.signals.actuator import OPEN, SHUT, at_stop, beyond_percent, in_percent
 from monitor.signals.cycles import Cycle, Spectrum, distortion, find_cycle, spectrum
 from monitor.signals.sketch import sketch
 
@@ -28,14 +28,9 @@ MEASURES = (
     "reversals",  # a day
     "error_spread",  # output units: the standard deviation of the output less the setpoint
 )
-CLUES = (  # stored for the diagnosis, which also gets a sketch of the day's spectra
-    "cycle_distortion",
-    "cycle_steadiness",
-    "proportional_least",  # these four: bounds on the controller's gains; the integral's are in 1/s
-    "proportional_most",
-    "integral_least",
-    "integral_most",
-)
+_CYCLE = ("cycle_amplitude", "cycle_period", "cycle_distortion", "cycle_steadiness")
+_LAW = ("proportional_least", "proportional_most", "integral_least", "integral_most")  # the last two in 1/s
+CLUES = (*_CYCLE[2:], *_LAW)  # stored for the diagnosis, which also gets a sketch of the day's spectra
 
 _DAYS = Days(fewest=12, context=1e-9)  # one sample of context, for the first change
 _KEPT = 7  # rows that describe the loop as it is lately
@@ -84,10 +79,11 @@ STATE_TYPE = HealthState
 
 
 def advance(
-    options: None, state: HealthState | None, samples: Samples, trail: object = None
+    controlled: bool | None, state: HealthState | None, samples: Samples, trail: object = None
 ) -> tuple[HealthState, Estimates]:
     """Take in the next block. A row's status is `ok`, or `off` if the plant did not run.
 
+    If the settings show no `controlled` loop, and the input is beyond per cent, no cycle is looked for.
     It leaves no `trail`, as no alert rests on its state.
     """
     state = state or HealthState()
@@ -97,7 +93,7 @@ def advance(
     for end, stretch in windows:
         if end - last > _DAYS.span(stretch.step):
             slow = slow[:0]
-        values, slow, text = _measure(stretch, slow)
+        values, slow, text = _measure(stretch, slow, controlled is not False)
         last, (count, mean, _) = end, spread(np.ascontiguousarray(stretch.signals[SETPOINT]))
         setpoint = abs(mean) if count else setpoint
         rows.append((end, "off" if math.isnan(values[2]) else "ok", values))
@@ -107,7 +103,7 @@ def advance(
     return HealthState(rest, slow, last, recent, setpoint), found
 
 
-def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats, str]:
+def _measure(stretch: Stretch, slow: Floats, controlled: bool) -> tuple[tuple[float, ...], Floats, str]:
     signals, seconds = stretch.signals, stretch.step / SECOND
     u, y, manual, setpoint, running = (
         np.ascontiguousarray(signals[row]) for row in (INPUT, OUTPUT, MANUAL, SETPOINT, RUNNING)
@@ -126,29 +122,29 @@ def _measure(stretch: Stretch, slow: Floats) -> tuple[tuple[float, ...], Floats,
     frozen = held(free, float(max(_FROZEN_TIME / seconds, _FROZEN_SAMPLES)), _UNUSUAL)
 
     known, _, deviation = spread((free - setpoint)[1:])
+    days = _DAYS.span(stretch.step) / SECOND / DAY
+    logged = np.count_nonzero(np.isfinite(running + signals[INPUT])) * seconds / DAY >= _LEAST_LOGGED * days
+    a_day = 1 / days if changes and logged else math.nan
+    found = dict.fromkeys((*MEASURES, *CLUES), math.nan) | {
+        "at_stop": math.nan if on_off or not changes else 100 * stopped / count,
+        "in_manual": 100 * in_manual,
+        "frozen": 100 * frozen / count,
+        "travel": travel * a_day,
+        "reversals": reversals * a_day,
+        "error_spread": deviation,
+    }
+    if not controlled and beyond_percent(low, high):
+        return tuple(found.values()), slow[:0], ""
+
     swinging = (y - setpoint if known else y)[1:]
     spectra = spectrum(swinging)
     size = max(len(swinging) // _SLOW_POINTS, 1)
     slow = np.concatenate([slow, means(swinging, size)])[-_SLOW_POINTS * _SLOW_WINDOWS :]
     cycle = _cycle(swinging, seconds, spectra) or _cycle(slow, size * seconds)
-    amplitude, period, *shape = cycle or (0.0, math.nan, math.nan, math.nan)
-
-    days = _DAYS.span(stretch.step) / SECOND / DAY
-    logged = np.count_nonzero(np.isfinite(running + signals[INPUT])) * seconds / DAY >= _LEAST_LOGGED * days
-    a_day = 1 / days if changes and logged else math.nan
-    values = (
-        math.nan if on_off or not changes else 100 * stopped / count,
-        100 * in_manual,
-        100 * frozen / count,
-        amplitude,
-        period,
-        travel * a_day,
-        reversals * a_day,
-        deviation,
-        *shape,
-        *law(u, np.where(manual == 1, np.nan, free), setpoint, seconds),
-    )
-    return values, slow, _sketch(u[1:], setpoint[1:], spectra) if logged and days == 1 else ""
+    found |= zip(_CYCLE, cycle, strict=True) if cycle else {"cycle_amplitude": 0.0}
+    if known:
+        found |= zip(_LAW, law(u, np.where(manual == 1, np.nan, y), setpoint, seconds), strict=True)
+    return tuple(found.values()), slow, _sketch(u[1:], setpoint[1:], spectra) if logged and days == 1 else ""
 
 
 def _cycle(error: Floats, seconds: float, whole: Spectrum | None = None) -> tuple[float, ...] | None:

@@ -108,3 +108,12 @@ def test_any_cutting_gives_the_same_rows_and_a_gap_is_the_same_as_no_block():
     np.testing.assert_array_equal(np.concatenate([part.time for part in parts]), whole.time)
     for name, column in whole.numbers.items():
         np.testing.assert_array_equal(np.concatenate([part.numbers[name] for part in parts]), column)
+
+
+def test_no_cycle_is_sought_in_a_machine_that_is_no_loop():
+    wave = np.sin(np.arange(2 * 1440 + 1) / 5)
+    samples = Samples(0, 60 * 10**9, 70 + wave, 1500 + 400 * wave[None])
+    loop, machine = (tracker.advance(controlled, None, samples)[1] for controlled in (True, False))
+    assert loop["cycle_amplitude"][-1] == pytest.approx(1, rel=0.05)
+    assert np.isnan(machine["cycle_amplitude"][-1])
+    assert machine["travel"][-1] == loop["travel"][-1] > 0
