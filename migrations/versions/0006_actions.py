@@ -55,6 +55,7 @@ def upgrade():
     )
     extend("repairs", sa.Column("effects", sa.Text), sa.Column("recovered", sa.Double), *flags)
     extend("repairs", sa.Column("failed_at", MOMENT))
+    op.execute("update monitor_repairs set measured = true")  # so that an upgrade mails no old news
     view(
         "repair_history",
         """select a.name as asset, r.repaired_at, r.detected, r.note, r.recovered, r.replaced, r.failed_at

@@ -19,6 +19,7 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
     """By how much, since when, how fast, and how it compares with its sisters."""
     entry, usual, size = QUANTITIES[change.quantity], change.usual.level, change.size
     unit = {"input": input_unit, "output": output_unit}.get(entry.unit_of, "")
+    suffix = "%" if unit == "%" else f" {unit}" * bool(unit)
     relative = not (entry.from_baseline or entry.from_zero) and abs(usual) > change.usual.deviation(1)
 
     def amount(value: float) -> str:
@@ -26,7 +27,7 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
             return f"{format_number(100 * abs(value / usual), 2)}%"
         if entry.unit:
             return format_quantity(change.quantity, abs(value))
-        return format_number(abs(value), 2) + ("%" if unit == "%" else f" {unit}" * bool(unit))
+        return format_number(abs(value), 2) + suffix
 
     sign = "+" if (size / usual if relative else size) > 0 else "-"
     pace = f", {amount(pace_a_day)} a day" if (pace_a_day := change.pace()) else ""
@@ -40,7 +41,7 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
             f"{pace}: at the same conditions its output is {'higher' if size > 0 else 'lower'} than it was."
         )
     else:
-        now, then = (format_quantity(change.quantity, level) for level in (usual + size, usual))
+        now, then = (format_quantity(change.quantity, level) + suffix for level in (usual + size, usual))
         text += f"{pace}: it is {now}, and used to be {then}."
     text += " Its sisters have changed with it." * change.shared
     return text + " That is a change for the better." * (change.verdict == "better")
@@ -70,6 +71,8 @@ def follow_up(repair: Repair) -> str:
         text = f"{which} did not help: nothing has changed in the {_name(first)}."
     elif first.share < 0:
         text = f"{which} did not help: the {_name(first)} has gone on getting worse."
+    elif first.share > 1 + _UNCHANGED:
+        text = f"{which} took back all of the loss in {_name(first)}, and more."
     else:
         only = "" if first.helped else "only "
         text = f"{which} took back {only}{first.share:.0%} of the loss in {_name(first)}."

@@ -15,6 +15,8 @@ from monitor.forecast.records import Onset, Repair
 CHANGING = ("effort", "residual", "gain", "time_constant", "dead_time", "stiction", "travel", "error_spread")
 """The quantities that can raise it. The others are worked out from these, or have a finding of their own."""
 
+_RESTATED = 0.1  # of its size: once a change has moved so far, its message is written anew
+
 
 def known_changes(alerts: Sequence[Alert]) -> dict[tuple[str, str], Known]:
     """What the open `changed` alerts say, by quantity and phase."""
@@ -37,7 +39,8 @@ def review_changes(
 ) -> Iterator[Alert]:
     """The `changed` alerts that are new, altered or over. `alerts` are all that are open.
 
-    One gives way to an alert on a default limit of the same quantity, which says more.
+    One gives way to an alert on a default limit of the same quantity, which says more. One that the sisters
+    share gives way to a change of the asset's own.
     """
     found = {(change.quantity, change.phase): change for change in changes}
     limited = {(alert.quantity, alert.phase) for alert in alerts if alert.kind in ON_LIMITS}
@@ -46,8 +49,9 @@ def review_changes(
             continue
         subject = alert.quantity, alert.phase
         change = found.get(subject)
-        same = change is not None and change.since == alert.since
-        if subject in limited:
+        same = change is not None and (change.since, change.shared) == (alert.since, bool(alert.shared))
+        own = change and alert.shared and not change.shared and change.verdict == "worse"
+        if subject in limited or own:
             resolution = "escalated"
         elif alert.quantity not in watched:
             resolution = "switched_off"
@@ -57,9 +61,8 @@ def review_changes(
             resolution = "recovered"
         else:
             found.pop(subject, None)
-            further = change and same and change.size * (alert.size or 0) > 0
-            if change and further and (message := words(change)) != alert.message:
-                yield replace(alert, message=message, size=change.size)
+            if change and same and change.verdict == "worse" and _has_moved(alert, change):
+                yield replace(alert, message=words(change), size=change.size)
             continue
         if same:
             del found[subject]
@@ -69,6 +72,10 @@ def review_changes(
             side, shared = "max" if change.grown else "min", "sisters" if change.shared else None
             alert = Alert("changed", change.quantity, side, change.phase, now, words(change))
             yield replace(alert, since=change.since, size=change.size, shared=shared)
+
+
+def _has_moved(alert: Alert, change: Change) -> bool:
+    return not math.isclose(change.size, alert.size or 0, rel_tol=_RESTATED)
 
 
 def cures(repair: Repair, alert: Alert) -> bool:

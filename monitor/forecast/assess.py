@@ -93,16 +93,26 @@ def assess(
         for phase, history in phases.items()
         for quantity in grouped
     }
-    gauges = {key: _gauge(track, grouped[key[1]], context, horizon) for key, track in tracks.items() if track}
     before = tuple(repair for repair in repairs if repair.at <= now)
-    after, awaited = _repairs(gauges, before, context, detect=options.detect_repairs)
+    gauges, after, awaited = dict[tuple[str, str], Gauge](), before, tuple[datetime, ...]()
+    for key, track in tracks.items():
+        if track is None or not (drawn or grouped[track.quantity] or _is_astir(track, after, context)):
+            continue
+        gauge = _gauge(track, grouped[track.quantity], after, context, options, horizon)
+        if gauge.tolerance:
+            gauge, pending = measured(gauge)
+            gauge, awaited = detected(gauge, context.searched), (*awaited, *pending)
+        gauges[key], after = gauge, gauge.repairs
     found = Assessment(repairs=tuple(r for r in after if r not in before), awaited=awaited)
     for (phase, quantity), track in tracks.items():
         if track is None:
             unknown = (_untracked(limit, phase, phases[phase], now) for limit in grouped[quantity])
             found += Assessment(tuple(unknown))
             continue
-        gauge = replace(gauges[phase, quantity][0], repairs=after)
+        if (phase, quantity) not in gauges:
+            continue
+        gauge = gauges[phase, quantity]
+        gauge = gauge if gauge.repairs == after else replace(gauge, repairs=after)
         forecast = Forecast(gauge, options, horizon, now)
         own = _against_limits(gauge, forecast, grouped[quantity], group, now)
         known = context.known.get((quantity, phase))
@@ -116,33 +126,34 @@ def assess(
     return found
 
 
+def _is_astir(track: Track, repairs: Sequence[Repair], context: Context) -> bool:
+    """Whether there can be anything to say of a quantity with no limit. Most have never moved so far."""
+    values, subject = track.series[:, pt.VALUE], (track.quantity, track.phase)
+    if subject in context.known or not all(repair.effect(*subject) for repair in repairs):
+        return True
+    least = context.tolerances[track.quantity].least(float(np.abs(values).min()))
+    return track.quantity in context.sisters or bool(np.ptp(values) > least)
+
+
 def _gauge(
-    track: Track, limits: Sequence[Limit], context: Context, horizon: float
-) -> tuple[Gauge, Tolerance | None]:
-    """The track's gauge, and the least wear that there is to repair, if anything says what that is."""
-    bounds = list(filter(None, map(track.resolve, limits)))
-    gauge = Gauge.of(track, length_of_day(horizon), context.sisters.get(track.quantity))
-    gauge = replace(gauge, accepted=context.accepted, limited=sum(bound.direction for bound in bounds))
-    tolerances = [towards(bound) for bound in bounds if bound.direction * gauge.worse >= 0]
-    tolerances += filter(None, [context.tolerances.get(track.quantity)])
-    return gauge, nearest(tolerances, float(gauge.days.value[0])) if tolerances else None
-
-
-def _repairs(
-    gauges: Mapping[tuple[str, str], tuple[Gauge, Tolerance | None]],
+    track: Track,
+    limits: Sequence[Limit],
     repairs: tuple[Repair, ...],
     context: Context,
-    *,
-    detect: bool,
-) -> tuple[tuple[Repair, ...], tuple[datetime, ...]]:
-    """The repairs with what the gauges add to them, and those whose effect is awaited."""
-    awaited: list[datetime] = []
-    for gauge, tolerance in gauges.values():
-        if tolerance:
-            gauge, pending = measured(replace(gauge, repairs=repairs), tolerance)
-            gauge = detected(gauge, tolerance, context.searched, context.withdrawn) if detect else gauge
-            repairs, awaited = gauge.repairs, awaited + pending
-    return repairs, tuple(awaited)
+    options: ForecastOptions,
+    horizon: float,
+) -> Gauge:
+    tolerances = [towards(bound) for bound in map(track.resolve, limits) if bound]
+    tolerances += filter(None, [context.tolerances.get(track.quantity)])
+    gauge = Gauge.of(track, length_of_day(horizon), context.sisters.get(track.quantity))
+    return replace(
+        gauge,
+        repairs=repairs,
+        accepted=context.accepted,
+        tolerance=nearest(tolerances, float(gauge.days.value[0])) if tolerances else None,
+        wears=options.detect_repairs,
+        withdrawn=tuple(at.timestamp() for at in context.withdrawn),
+    )
 
 
 def _against_limits(
@@ -155,7 +166,7 @@ def _against_limits(
         lessons = tuple(group.news(track, limit, forecast.repairs, outlook)) if group else ()
         onsets: tuple[Onset, ...] = ()
         if (outlook.confirmed or is_past(outlook)) and (bound := track.resolve(limit)):
-            left = gauge.departure(towards(bound), bound.direction)
+            left = gauge.heading_for(bound)
             if (usual := left.usual if left else gauge.usual) and usual.direction == bound.direction:
                 onsets = (Onset(*subject, moment(began(usual)), bool(left and left.view.shared)),)
         found += Assessment((outlook,), lessons=lessons, onsets=onsets)

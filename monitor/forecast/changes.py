@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
 
@@ -11,10 +11,12 @@ import numpy as np
 
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import DAY
-from monitor.forecast.gauge import Gauge, View, began
+from monitor.forecast.gauge import Departure, Gauge, View, began
 from monitor.forecast.records import Tolerance
 from monitor.forecast.track import moment
 from monitor.forecast.usual import MONTH, SHORTEST, WEEK, Usual
+
+Verdict = Literal["worse", "better", "easing", "over"]
 
 _BACK, _CALM_DAYS = 0.5, 5  # a change is over once it has been under this share of the tolerance for so long
 
@@ -34,7 +36,7 @@ class Change:
 
     quantity: str
     phase: str
-    verdict: Literal["worse", "better", "over"]
+    verdict: Verdict
     size: float  # the level, less the usual one
     since: datetime
     sisters: int  # how many it is set against, whose own change is not in `size`
@@ -69,13 +71,22 @@ class Change:
 
 
 def change(gauge: Gauge, tolerance: Tolerance, known: Known | None) -> Change | None:
-    """The state of the known change, or else a new one. None if there is nothing to say."""
-    if known and known.since.timestamp() > max(gauge.restarts, default=-np.inf):
+    """The state of the known change, or else a new one. A change of its own displaces a shared one."""
+    if known and not known.shared:
         return _followed(gauge, tolerance, known)
-    if (found := gauge.departure(tolerance)) is None:
+    found = gauge.departure(tolerance)
+    if known and (found is None or found.view.shared or _is_better(gauge, found)):
+        return _followed(gauge, tolerance, known)
+    if found is None:
         return None
-    verdict: Literal["worse", "better"] = "better" if found.size * gauge.worse < 0 else "worse"
+    verdict: Verdict = "better" if _is_better(gauge, found) else "worse"
     return _change(gauge, found.view, found.usual, verdict, found.size, moment(began(found.usual)))
+
+
+def _is_better(gauge: Gauge, found: Departure) -> bool:
+    """Where it is not known which way wear goes, only a return to the baseline is for the better."""
+    was = found.usual.level - gauge.track.baseline
+    return found.size * gauge.worse < 0 if gauge.worse else abs(was + found.size) < abs(was)
 
 
 def _followed(gauge: Gauge, tolerance: Tolerance, known: Known) -> Change | None:
@@ -83,16 +94,18 @@ def _followed(gauge: Gauge, tolerance: Tolerance, known: Known) -> Change | None
     if (found := gauge.usual_of(view, known.since.timestamp())) is None:
         return None
     furthest = (known.direction * (view.days.value[-_CALM_DAYS:] - found.level)).max()
-    over = furthest < _BACK * tolerance.least(found.level)
     size = found.recent(max(min(len(view.days) - found.onset, WEEK), SHORTEST)) - found.level
-    return _change(gauge, view, found, "over" if over else "worse", size, known.since)
+    least = tolerance.least(found.level)
+    verdict: Verdict = "worse" if known.direction * size > least else "easing"
+    followed = _change(gauge, view, found, "over" if furthest < _BACK * least else verdict, size, known.since)
+    return replace(followed, shared=known.shared)
 
 
 def _change(
     gauge: Gauge,
     view: View,
     found: Usual,
-    verdict: Literal["worse", "better", "over"],
+    verdict: Verdict,
     size: float,
     since: datetime,
 ) -> Change:

@@ -10,7 +10,6 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
 from monitor.forecast.companion import without_shared_error
-from monitor.forecast.duty import at_usual_duty
 from monitor.forecast.regression import Basis, Posterior
 from monitor.forecast.shapes import candidates, smeared_step
 from monitor.forecast.swings import swings, without_jumps
@@ -55,7 +54,7 @@ class Evidence:
 
     def __init__(self, points: Floats, setting: Setting) -> None:
         points, self.bias = without_shared_error(points) if setting.model == "auto" else (points, 0.0)
-        points, shifts = without_jumps(at_usual_duty(points), setting.restarted)
+        points, shifts = without_jumps(points, setting.restarted)
         self.points, self.model = points, setting.model
         self._usual_wander = _WANDER_IF_PROPORTIONAL if setting.proportional else _WANDER_OTHERWISE
         at, values = np.maximum.accumulate(points[:, pt.AT]), points[:, pt.VALUE]

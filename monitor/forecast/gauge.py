@@ -4,19 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from monitor.base.quantities import QUANTITIES
 from monitor.forecast import points as pt
+from monitor.forecast.falls import Fall, falls
 from monitor.forecast.records import Repair, Tolerance
 from monitor.forecast.sisters import Sisters
 from monitor.forecast.track import Bound, Track
-from monitor.forecast.usual import MONTH, WEEK, Days, Usual, Window, by_day, usual
+from monitor.forecast.usual import (
+    FORTNIGHT,
+    MONTH,
+    SHORTEST,
+    WEEK,
+    WINDOWS,
+    Days,
+    Usual,
+    Window,
+    by_day,
+    usual,
+)
 
-_SHARED = 2.0  # times the tolerance: what all sisters do together is more often the weather than wear
+# What all sisters do together is more often the weather than wear, above all within a month.
+_SHARED = tuple(window._replace(times=times) for window, times in zip(WINDOWS, (8, 6, 4, 2), strict=True))
+# On the way to a limit, the trend is further evidence, and quick wear leaves no time to wait. But nobody
+# chose a default limit, and the dynamics of sound machines go a good part of the way to one.
+_TO_A_LIMIT, _TO_A_DEFAULT = (tuple(w._replace(times=times) for w in WINDOWS) for times in (0.5, 2.0))
 _OWN_PART = 0.5  # of a change against the sisters must be the asset's own, and not theirs the other way
 _WORN = 0.25  # of the way from the usual level to a limit: less is no wear to warn of, or to repair
 _PLAIN = 5.0  # standard deviations: once wear is this plain, later days say no more of its start
@@ -31,6 +47,10 @@ class View:
     sisters: int = 0  # how many they are set against
     shared: bool = False  # there are sisters, and they are not taken out
 
+    def change(self, before: slice, after: slice) -> float:
+        """From the median of some days to that of others."""
+        return pt.middle(self.days.value[after]) - pt.middle(self.days.value[before])
+
 
 @dataclass(frozen=True)
 class Departure:
@@ -42,8 +62,8 @@ class Departure:
 
     @property
     def size(self) -> float:
-        """The level over the window, less the usual one."""
-        return self.usual.recent(self.window.days) - self.usual.level
+        """The present level, less the usual one."""
+        return self.usual.size(self.window)
 
 
 @dataclass(frozen=True)
@@ -54,7 +74,11 @@ class Gauge:
     views: tuple[View, ...]  # the sharpest first; the last is the quantity as it is
     repairs: tuple[Repair, ...] = ()  # oldest first
     accepted: tuple[float, float] = (-math.inf, -math.inf)  # a period that the user has taken for normal
-    limited: float = 0.0  # the direction of its limit, if it has one and no other
+    tolerance: Tolerance | None = (
+        None  # the least wear that there is to repair, if anything says what that is
+    )
+    wears: bool = True  # a sudden fall of it ends a cycle
+    withdrawn: tuple[float, ...] = ()  # except near these times, by people's word
 
     @staticmethod
     def of(track: Track, day: float, sisters: Sisters | None = None) -> Gauge:
@@ -78,10 +102,30 @@ class Gauge:
         return [repair for repair in self.repairs if repair.restarts(self.track.quantity, self.track.phase)]
 
     @cached_property
+    def _known_restarts(self) -> list[float]:
+        times = {repair.at.timestamp() for repair in self.repaired} | {self.accepted[0]}
+        return [time for time in times if time >= self.days.seen[0]]
+
+    @cached_property
+    def falls(self) -> list[Fall]:
+        """The sudden falls that no known repair accounts for, oldest first. Sisters may have shared one."""
+        if not (self.wears and self.tolerance):
+            return []
+        days, found = self.days, list[Fall]()
+        known = [days.until(time) for time in self._known_restarts]
+        barred = [days.until(time) for time in self.withdrawn]
+        least = self.tolerance.least(float(days.value[0]))
+        for view in self.views:
+            for fall in falls(view.days.value, least, self.worse, [*known, *(each.end for each in found)]):
+                before, after = slice(max(fall.end - WEEK, 0), fall.end), slice(fall.end, fall.end + WEEK)
+                if self.is_own(view, before, after) and all(abs(day - fall.end) > WEEK for day in barred):
+                    found.append(fall)
+        return sorted(found)
+
+    @cached_property
     def restarts(self) -> list[float]:
         """When its usual level began anew."""
-        times = {repair.at.timestamp() for repair in self.repaired} | {self.accepted[0]}
-        return sorted(time for time in times if time >= self.days.seen[0])
+        return sorted([*self._known_restarts, *(float(self.days.seen[fall.end - 1]) for fall in self.falls)])
 
     @cached_property
     def worse(self) -> float:
@@ -91,7 +135,8 @@ class Gauge:
             size = math.copysign(1.0, self.days.value[0]) if entry.proportional else 1.0
             return size if entry.worse == "up" else -size
         effects = [repair.effect(self.track.quantity, self.track.phase) for repair in self.repaired]
-        return float(np.sign(sum(np.sign(effect.wear) for effect in effects if effect))) or self.limited
+        shown = float(np.sign(sum(np.sign(effect.wear) for effect in effects if effect)))
+        return (self.tolerance.worse if self.tolerance else 0.0) or shown
 
     @cached_property
     def _present(self) -> list[Usual | None]:
@@ -108,22 +153,45 @@ class Gauge:
         return self.usual if len(self.days) >= MONTH else None
 
     def departure(
-        self, tolerance: Tolerance, direction: float = 0.0, end: int | None = None
+        self,
+        tolerance: Tolerance,
+        direction: float = 0.0,
+        end: int | None = None,
+        windows: Sequence[Window] = WINDOWS,
     ) -> Departure | None:
         """Its departure in that direction or either, now or as of so many days; None if it has none."""
         for place, view in enumerate(self.views):
             found = self._present[place] if end is None else self.usual_before(view, end)
             if found is None or found.direction * direction < 0:
                 continue
-            if window := found.clear((_SHARED if view.shared else 1.0) * tolerance.least(found.level)):
-                departure, end = Departure(view, found, window), len(found.days)
-                if self.is_own(departure.size, found.sound, slice(end - window.days, end)):
+            least = tolerance.least(found.level)
+            if window := found.clear(least, _SHARED if view.shared else windows):
+                departure, last = Departure(view, found, window), len(found.days)
+                days = found.sound, slice(last - max(window.days // 2, SHORTEST), last)
+                if view.shared:  # the sisters' own part must be enough
+                    if (
+                        found.direction * (departure.size - self.views[0].change(*days))
+                        > window.times * least
+                    ):
+                        return departure
+                elif self.is_own(view, *days):
                     return departure
         return None
 
+    def heading_for(self, bound: Bound, *, default: bool = False) -> Departure | None:
+        """Its departure towards a limit, if it has one."""
+        return self.departure(
+            towards(bound), bound.direction, windows=_TO_A_DEFAULT if default else _TO_A_LIMIT
+        )
+
+    def is_near(self, bound: Bound) -> bool:
+        """Whether it has stayed so near a limit that it matters little if wander or wear took it there."""
+        return bool(self.seasoned and bound.left(np.array(self.seasoned.recent(FORTNIGHT))) < _WORN)
+
     def usual_of(self, view: View, since: float | None = None) -> Usual | None:
         """The usual range in one view. `since` is the onset of a change that is already known."""
-        return usual(view.days, self.restarts, since, self.accepted[1])
+        restarts = [at for at in self.restarts if since is None or at <= since]
+        return usual(view.days, restarts, since, self.accepted[1])
 
     def usual_before(self, view: View, end: int) -> Usual | None:
         """The usual range as it was after so many days."""
@@ -133,14 +201,15 @@ class Gauge:
             view.days.first(end), restarts, None, self.accepted[1] if self.accepted[1] < last else -math.inf
         )
 
-    def is_own(self, change: float, before: slice, after: slice) -> bool:
-        """Whether it changed so itself between those days. Two hot sisters make a third look cold."""
-        return (pt.middle(self.days.value[after]) - pt.middle(self.days.value[before])) / change > _OWN_PART
+    def is_own(self, view: View, before: slice, after: slice) -> bool:
+        """Whether it changed itself as the view shows. Two hot sisters make a third look cold."""
+        shown = view.change(before, after)
+        return self.views[-1].change(before, after) * shown > _OWN_PART * shown**2
 
 
 def towards(bound: Bound) -> Tolerance:
     """The least change that matters on the way to a limit."""
-    return Tolerance(share=_WORN, origin=bound.threshold)
+    return Tolerance(share=_WORN, origin=bound.threshold, worse=bound.direction)
 
 
 def began(found: Usual) -> float:
@@ -149,7 +218,8 @@ def began(found: Usual) -> float:
     plain = np.flatnonzero(worn[found.onset :] > max(_PLAIN * found.deviation(1), worn[-1] / 3))
     end = min(found.onset + int(plain[0]) + WEEK, len(days)) if len(plain) else len(days)
     first = max(2 * found.onset - end, found.start)
-    time, worn = days.time[first:end], worn[first:end]
+    # Nothing is dated before the end of the last cycle, though the first estimates reach back that far.
+    time, worn = np.maximum(days.time[first:end], days.seen[max(found.start - 1, 0)] + 1), worn[first:end]
     if len(time) < 2:
         return float(time[0])
     last_sound = np.arange(0, len(time) - 1, len(time) // _ONSETS + 1)
@@ -162,5 +232,6 @@ def began(found: Usual) -> float:
 
 
 def nearest(tolerances: Sequence[Tolerance], level: float) -> Tolerance:
-    """The one that asks least of a change from this level."""
-    return min(tolerances, key=lambda tolerance: tolerance.least(level))
+    """The one that asks least of a change from this level, with the way that most of them take for worse."""
+    worse = float(np.sign(sum(tolerance.worse for tolerance in tolerances)))
+    return replace(min(tolerances, key=lambda tolerance: tolerance.least(level)), worse=worse)

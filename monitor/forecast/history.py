@@ -66,6 +66,8 @@ COLUMN_NAMES = tuple(sorted(PLACE, key=PLACE.__getitem__))
 
 _DYNAMICS = frozenset(MEASURED).difference(DAILY_QUANTITIES)
 _FULL, _THINNED, _UNTOUCHED = 160, 96, 8  # rows
+_WEARING = ("gain", "time_constant", "effort", "residual", "stiction")
+_MOST_STEPS, _STEP = 16, 6.0  # that thinning keeps; and their least size, in usual moves from row to row
 _RESIDUAL = COLUMN["residual"]
 _FIRST_WEIGHT = 1e-3  # of a row that has none before it to measure its news against
 BASELINE_ROWS = 12
@@ -325,5 +327,16 @@ def _thin(table: Floats) -> Floats:
     old = pt.without_wild_rows(table, min(FEEDTHROUGH, table.shape[1]))[:-_UNTOUCHED]
     ages = table[-1, pt.LAST] - (old[:, pt.FIRST] + old[:, pt.LAST]) / 2
     cells = (np.cbrt(ages / max(ages[0], 1e-9)) * _THINNED).astype(int)
-    starts = pt.run_starts(cells)
+    starts = np.union1d(pt.run_starts(cells), _steps(old))
     return np.concatenate([pt.merge(old, starts), table[-_UNTOUCHED:]])
+
+
+def _steps(table: Floats) -> Ints:
+    """The rows that follow the sharpest steps. Averaged over, a repair would look like a slow recovery."""
+    moves = np.abs(np.diff(table[:, [COLUMN[name] for name in _WEARING]], axis=0))
+    scores = np.zeros(len(moves))
+    for column in np.nan_to_num(moves[:, np.isfinite(moves).any(axis=0)]).T:
+        if usual := pt.middle(column):
+            scores = np.maximum(scores, column / usual)
+    sharpest = scores.argsort(kind="stable")[-_MOST_STEPS:]
+    return 1 + sharpest[scores[sharpest] > _STEP]

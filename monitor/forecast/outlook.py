@@ -15,7 +15,7 @@ from monitor.forecast import points as pt
 from monitor.forecast.courses import Course, courses, cycles
 from monitor.forecast.evidence import Setting
 from monitor.forecast.fits import fit_trend, rounded, seasoned, settled
-from monitor.forecast.gauge import Gauge, towards
+from monitor.forecast.gauge import Gauge
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.paths import DRAWS, QUANTILES, Paths
 from monitor.forecast.peers import Population, learn, population
@@ -65,12 +65,13 @@ class Forecast:
         self._last = float(series[-1, pt.LAST])
         self._deadline = max(now.timestamp(), self._last) + horizon
         self.repairs = [repair.at.timestamp() for repair in gauge.repaired]
-        repaired = max(self.repairs, default=-math.inf)
+        fallen = [float(gauge.days.seen[fall.end - 1]) for fall in gauge.falls]
+        repaired = max([*self.repairs, *fallen], default=-math.inf)
         self._start = max(repaired, float(series[0, pt.FIRST]))
         self._restarted = clock_at(series, repaired)
         self._stale = False
         if self._restarted is not None:
-            recorded = not gauge.repaired[-1].detected
+            recorded = repaired in self.repairs and not gauge.repaired[-1].detected
             self._stale = recorded and series[-1, pt.CLOCK_LAST] < self._restarted + _TRUSTED
             series = cycle(series, repaired)
         if options.window is not None:
@@ -193,7 +194,8 @@ class Forecast:
         if crossings[0] < self._last:
             crossings = np.maximum(crossings, last_inside(self._series, bound))
         probability = _share(crossings, self._deadline)
-        if not paths.drifting:
+        # On the far side of its baseline, a move towards the limit is only a return.
+        if not paths.drifting or bound.left(self._series[-1, pt.VALUE]) > 1 + _ROOM:
             return replace(known, status="no_trend", model=paths.model, probability=probability)
         if crossings[DRAWS // 2] > self._last:  # one still to come is given no earliest date in the past
             crossings = np.maximum(crossings, self._last)
@@ -212,14 +214,16 @@ class Forecast:
             crossing_latest=latest,
             batches_left=self._batches_until(likely),
             learnt_from=paths.learnt_from,
-            confirmed=self._confirmed(found, question) if alarming else None,
+            confirmed=self._confirmed(found, question, default=known.optional) if alarming else None,
         )
 
-    def _confirmed(self, found: _Futures, question: _Question) -> float:
+    def _confirmed(self, found: _Futures, question: _Question, *, default: bool) -> float:
         """The probability that may raise an alert. So neither wander nor age alone ever raises one."""
-        if not found.own.drifting or not self._gauge.departure(
-            towards(question.bound), question.bound.direction
-        ):
+        gauge, bound = self._gauge, question.bound
+        # An asset that follows the course of its own earlier wear need not first leave its usual range.
+        again = found.paths.learnt_from and any(each.left for each in self._own_courses(bound))
+        worn = again or gauge.is_near(bound) or gauge.heading_for(bound, default=default)
+        if not (found.own.drifting and worn):
             return 0.0
         history = question.history if found.paths.learnt_from else self._span
         deadline = min(self._deadline, self._last + _REACH_TO_ALERT * history)

@@ -38,6 +38,7 @@ class Tolerance:
     amount: float = 0.0
     share: float = 0.0
     origin: float = 0.0
+    worse: float = 0.0  # the way that wear goes, +1 or -1, if the quantity alone does not say
 
     def least(self, level: float) -> float:
         """The least change from this usual level that matters."""

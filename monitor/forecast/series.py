@@ -88,7 +88,7 @@ def _gauge(track: Track, limit: Limit, horizon: float, options: ForecastOptions)
     gauge = Gauge.of(track, length_of_day(horizon))
     if not options.detect_repairs or (bound := track.resolve(limit)) is None:
         return gauge
-    return detected(replace(gauge, limited=bound.direction), towards(bound))
+    return detected(replace(gauge, tolerance=towards(bound)))
 
 
 def _checked(

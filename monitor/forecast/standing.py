@@ -24,7 +24,9 @@ def beyond(track: Track, bound: Bound, usual: Usual | None) -> float | None:
     count = max(3, int((series[:, pt.CLOCK_LAST] > series[-1, pt.CLOCK_LAST] - _RECENT).sum()))
     excess = direction * series[-count:, pt.VALUE] - limit
     latest = min(float(excess[-1]), pt.middle(excess))  # no single row can make this high
-    error = usual.deviation(1) if usual else _UNCHECKED * pt.middle(series[-3:, pt.ERROR])
+    error = (
+        math.hypot(usual.wander, usual.error(1)) if usual else _UNCHECKED * pt.middle(series[-3:, pt.ERROR])
+    )
     if latest > 0 and limit and track.proportional:
         # The question is whether the truth could be at the limit, and errors grow with the value.
         error *= min(max(abs(limit / (limit + latest or limit)), 0.5), 1.0)

@@ -1,4 +1,4 @@
-"""Changes that are not wear: shifts that are over, daily and seasonal swings, changes of duty."""
+"""Changes that are not wear: shifts that are over, and daily and seasonal swings."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.base.units import DAY
 from monitor.forecast import points as pt
-from monitor.forecast.duty import excursions
 from monitor.forecast.jumps import find_jumps
 
 YEAR = 365.25 * DAY
@@ -52,6 +51,4 @@ def swings(points: Floats) -> dict[str, Floats]:
     if span > YEAR:
         blur = np.sinc((points[:, pt.LAST] - points[:, pt.FIRST]) / YEAR)
         found["year"] = season(points[:, pt.AT]) * blur[:, None]
-    if (level := excursions(points)) is not None and level.any():
-        found["operating point"] = level[:, None] / np.ptp(level)
     return found

@@ -8,12 +8,13 @@ a cycle, which runs from one repair to the next, the daily values are taken to b
 
 where μ is the usual level, the wear m is zero up to its onset and monotone from there, and e is the wander.
 The onset is where the weekly mean last crossed the mean of all the days before, μ is the median up to there,
-and m is the isotonic regression of the rest. What is left of all cycles gives the slow wander s, and what is
-left of the last month the daily scatter d. On sound equipment the level over w days has the variance
+and m is the isotonic regression of the rest. What is left has two parts: the scatter d of the last season's
+days about their fortnight's mean, which forgets in τ days, and the slow wander s of those means over all
+cycles. On sound equipment the level over w days has the variance
 
-    σ²(w) = (s² + (d² - s²) min(1, τ / w)) (1 + n₀ / n)
+    σ²(w) = s² + d² min(1, τ / w) + (s² + d²) 12 τ / n
 
-whose last factor makes the range wide while it rests on few days, n.
+whose last term stands for the wander that n days have had no time to show.
 """
 
 from __future__ import annotations
@@ -30,23 +31,25 @@ from monitor.base.types import Floats
 from monitor.base.units import DAY
 from monitor.forecast import points as pt
 from monitor.forecast.track import FORGOTTEN
+from monitor.identify.deferred import deferred
 
 
 class Window(NamedTuple):
     """A number of days over which a change is judged."""
 
     days: int
-    exceptions: int  # of them need not show it
-    times: float  # the least change that matters: so large must it be
+    exceptions: int  # of them need not be out of the usual range
+    times: float  # the least change that matters: so large must it be in the later half of them
 
 
 WINDOWS = (Window(3, 0, 2.0), Window(7, 1, 1.5), Window(14, 6, 1.0), Window(28, 13, 1.0))
 """A large change is told within days, and one that only just matters must have lasted."""
 
 SHORTEST, WEEK, FORTNIGHT, MONTH = (window.days for window in WINDOWS)
+SEASON = 3 * MONTH
 SURE = 3.5  # standard deviations: the half-width of the usual range, which a fleet tests every night
-SPELL = 5.0  # τ, days: about how long a spell of weather or of production lasts
-_NOVICE = 30.0  # n₀, days: a month shows about half of the variance that a year does
+SPELL = 5.0  # days: about how long a spell of weather or of production lasts
+_NOVICE = 12.0  # spells: after so many, as much wander is taken to be unseen as has been seen
 _MOST_CYCLES = 8  # older ones say little about the equipment as it is now
 # The scale is taken from this quantile of the distances. It counts a season, which fills a third of the time,
 # and leaves out a past fault that filled under a fifth. The second figure is that of a normal distribution.
@@ -89,7 +92,8 @@ def by_day(series: Floats, day: float) -> Days:
     """The days of a table of points. An old row that is the mean of several days stands for each of them."""
     rows = pt.merge(series, pt.run_starts(np.ceil(series[:, pt.LAST] / day)))
     width = rows[:, pt.LAST] - rows[:, pt.FIRST]
-    counts = np.minimum(width // day + 1, rows[:, pt.COUNT]).astype(np.int64)
+    elapsed = np.diff(np.ceil(rows[:, pt.LAST] / day), prepend=-np.inf)
+    counts = np.minimum(np.minimum(width // day + 1, elapsed), rows[:, pt.COUNT]).astype(np.int64)
     rows, count, width = rows.repeat(counts, axis=0), counts.repeat(counts), width.repeat(counts)
     later = counts.cumsum().repeat(counts) - 1 - np.arange(len(rows))  # days that follow in the same row
     back = later / np.maximum(count - 1, 1)
@@ -112,16 +116,22 @@ class Usual:
 
     @cached_property
     def _spreads(self) -> tuple[float, float]:
-        """s and d."""
+        """s and d, which is at least the error that the tracker stated of the sound days."""
         values = self.days.value
         parts = [_about_wear(values[cycle]) for cycle in self.earlier if cycle.stop > cycle.start]
         parts += [
             values[self.start : self.onset] - self.level,
             _about_wear(values[self.onset :], self.direction),
         ]
-        left, wide = np.abs(np.concatenate(parts)), math.sqrt(1 + _NOVICE / self.sound.stop)
-        wander = _scale(left)
-        return wide * wander, wide * max(_scale(left[-MONTH:]), wander)
+        left = np.concatenate(parts)
+        slow = _running_mean(left, FORTNIGHT)
+        return _scale(slow), max(_scale((left - slow)[-SEASON:]), pt.middle(self.days.error[self.sound]))
+
+    @cached_property
+    def _spell(self) -> float:
+        """τ. The errors of a tracker with a long memory last longer than the weather does."""
+        clock = self.days.clock[-SEASON:]
+        return min(max(SPELL, FORGOTTEN * (len(clock) - 1) / max(clock[-1] - clock[0], 1e-9)), MONTH)
 
     @property
     def wander(self) -> float:
@@ -129,21 +139,22 @@ class Usual:
         return self._spreads[0]
 
     def deviation(self, days: float) -> float:
-        """σ: how far the level over so many days strays. It is never less than the tracker's own error."""
+        """σ: how far the level over so many days strays."""
         wander, scatter = self._spreads
-        variance = wander**2 + (scatter**2 - wander**2) * min(1.0, SPELL / days)
-        return max(math.sqrt(variance), pt.middle(self.days.error[-SHORTEST:]))
+        seen = (self.sound.stop + len(self.days)) / 2  # days of wear count half, as they hide some of it
+        unseen = (wander**2 + scatter**2) * _NOVICE * self._spell / seen
+        stated = pt.middle(self.days.error[-SHORTEST:])  # which is larger at conditions never seen before
+        return max(math.sqrt(wander**2 + self.error(days) ** 2 + unseen), stated)
 
-    def error(self, days: int) -> float:
-        """How well the mean of so many days gives their level, wherever that has wandered."""
-        return max(
-            self._spreads[1] * math.sqrt(min(1.0, SPELL / days)), pt.middle(self.days.error[-SHORTEST:])
-        )
+    def error(self, days: float) -> float:
+        """How well so many days give their level, wherever that has wandered."""
+        return self._spreads[1] * math.sqrt(min(1.0, self._spell / days))
 
     def reach(self, days: float) -> float:
         """How far the usual range over so many days goes from the usual level, itself an estimate."""
-        doubt = self._spreads[1] ** 2 * min(1.0, SPELL / (self.sound.stop - self.start))
-        return SURE * math.sqrt(self.deviation(days) ** 2 + doubt)
+        sound = self.sound.stop - self.start
+        doubt = self.error(sound), self.wander * math.sqrt(min(1.0, MONTH / sound))
+        return SURE * math.hypot(self.deviation(days), *doubt)
 
     def recent(self, days: int) -> float:
         """The median of the last so many days of the cycle."""
@@ -154,18 +165,22 @@ class Usual:
         values = direction * self.days.value[max(self.start, len(self.days) - window.days) :]
         return float(np.sort(values)[min(window.exceptions, (len(values) - 1) // 2)])
 
-    def clear(self, least: float) -> Window | None:
+    def clear(self, least: float, windows: Sequence[Window]) -> Window | None:
         """The shortest window over which it is out of its range, and by enough to matter; if any."""
-        level = self.direction * self.level
-        latest = self.direction * self.recent(SHORTEST) - level
-        for window in WINDOWS:
+        direction, level = self.direction, self.direction * self.level
+        latest = direction * self.recent(SHORTEST) - level
+        for window in windows:
             if 2 * latest <= least or max(self.onset, self.sound.stop) + window.days > len(self.days):
                 break
             # Unless the latest days bear out half of the change, it is already on its way back.
-            change = min(self.held(window, self.direction) - level, 2 * latest)
-            if change > window.times * least and change > self.reach(window.days):
+            held = min(self.held(window, direction) - level, 2 * latest)
+            if direction * self.size(window) > window.times * least and held > self.reach(window.days):
                 return window
         return None
+
+    def size(self, window: Window) -> float:
+        """The level over the later half of a window, less the usual one."""
+        return self.recent(max(window.days // 2, SHORTEST)) - self.level
 
 
 def usual(
@@ -192,21 +207,50 @@ def usual(
 
 def _onset(values: Floats) -> int:
     """The first day of the latest run on which the weekly mean is to one side of the mean so far."""
-    sums, day = np.concatenate([[0.0], (values - values[0]).cumsum()]), np.arange(len(values))
-    first, end = np.maximum(day - WEEK // 2, 0), np.minimum(day + WEEK // 2 + 1, len(values))
-    side = np.sign((sums[end] - sums[first]) / (end - first) - sums[1:] / (day + 1))
+    values = values - values[0]
+    side = np.sign(_running_mean(values, WEEK) - values.cumsum() / np.arange(1, len(values) + 1))
     other = np.flatnonzero(side != side[-1])
     return int(other[-1]) + 1 if len(other) else 0
 
 
+@deferred
+def _running_mean(values: Floats, days: int) -> Floats:
+    """The mean of so many days around each, or of those that there are."""
+    sums, means = np.zeros(len(values) + 1), np.empty(len(values))
+    for day in range(len(values)):
+        sums[day + 1] = sums[day] + values[day]
+    for day in range(len(values)):
+        first, end = max(day - days // 2, 0), min(day - days // 2 + days, len(values))
+        means[day] = (sums[end] - sums[first]) / (end - first)
+    return means
+
+
 def _about_wear(values: Floats, direction: float | None = None) -> Floats:
     """The values less the best fit that only ever moves one way; by default the way from first to last."""
-    from scipy.optimize import isotonic_regression  # slow to load, and commands that only read do without
-
-    rising = values[-1] >= values[0] if direction is None else direction > 0
-    left: Floats = values - isotonic_regression(values, increasing=bool(rising)).x
-    return left
+    if direction is None:
+        direction = 1.0 if values[-SHORTEST:].sum() >= values[:SHORTEST].sum() else -1.0
+    return values - direction * isotonic(direction * values)
 
 
-def _scale(distances: Floats) -> float:
-    return float(np.sort(distances)[int(_QUANTILE * len(distances))]) / _NORMAL_QUANTILE
+@deferred
+def isotonic(values: Floats) -> Floats:
+    """The least-squares fit that never falls, by pooling adjacent violators.
+
+    SciPy's takes longer to load than a small site takes to scan.
+    """
+    means, counts, pools = np.empty(len(values)), np.empty(len(values), np.int64), 0
+    for value in values:
+        total, count = value, 1
+        while pools and means[pools - 1] * count > total:
+            pools -= 1
+            total, count = total + means[pools] * counts[pools], count + counts[pools]
+        means[pools], counts[pools], pools = total / count, count, pools + 1
+    fit, day = np.empty(len(values)), 0
+    for pool in range(pools):
+        for _ in range(counts[pool]):
+            fit[day], day = means[pool], day + 1
+    return fit
+
+
+def _scale(errors: Floats) -> float:
+    return float(np.sort(np.abs(errors))[int(_QUANTILE * len(errors))]) / _NORMAL_QUANTILE

@@ -258,6 +258,8 @@ def topic(alert: Alert) -> str:
 
 def ending(alert: Alert) -> str:
     """Which alert was closed and why, in a sentence."""
+    if (alert.kind, alert.resolution) == ("changed", "recovered"):
+        return f"The {topic(alert)} alert is over: it is back in its usual range."
     return f"The {topic(alert)} alert is over: {resolution(alert)}."
 
 

@@ -72,13 +72,13 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
     usual, spread = plant.reference.signals.item(OUTPUT), plant.reference.spreads.item(OUTPUT)
     output = usual if abs(usual) > _OFF_ZERO * spread else None
     if asset.input is None:
-        return Report(model, tolerances=_tolerances(plant), output=output)
+        return Report(model, tolerances=_tolerances(plant, actuator=False), output=output)
     travel, is_valve = plant.travel, _has_travel(asset, plant)
     seen = from_ns(travel.last_met * int(DAY) * SECOND)
     return Report(
         model,
         (Limit("effort", "max", OPEN, optional=True),) * is_valve,
-        _tolerances(plant),
+        _tolerances(plant, actuator=is_valve),
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
         output=output,
@@ -86,12 +86,16 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
     )
 
 
-def _tolerances(plant: balance.Plant) -> dict[str, Tolerance]:
+def _tolerances(plant: balance.Plant, *, actuator: bool) -> dict[str, Tolerance]:
     """For whichever of the two is measured. The other is worked out from it, through a slope."""
     reference = plant.reference
     usual, spread = reference.signals.item(reference.response), reference.spreads.item(reference.response)
     least = max(_OF_SPREAD * spread, _OF_SIZE * abs(usual))
-    return {"effort": Tolerance(least, _EFFORT)} if reference.inverse else {"residual": Tolerance(least)}
+    if reference.inverse:
+        return {"effort": Tolerance(least, _EFFORT)}
+    # A worn actuator does less. Of a load, such as a shaft's speed, it is not known what wear makes it do.
+    worse = -math.copysign(1.0, plant.slopes.values[0]) if actuator and plant.slopes.chosen[0] else 0.0
+    return {"residual": Tolerance(least, worse=worse)}
 
 
 def _has_travel(asset: Asset, plant: balance.Plant) -> bool:

@@ -113,11 +113,13 @@ class Progress:
 
 def trackers_of(asset: Asset) -> tuple[Tracker, ...]:
     """The trackers that can apply to the asset."""
+    limits = [(limit.value, limit.relative) for limit in asset.bounds if limit.quantity == "residual"]
+    balance = replace(_BALANCE, options=limits)
     if asset.input is None:
-        return (_BALANCE,)
+        return (balance,)
     valve = replace(_VALVE, options=ValveOptions(known=is_valve(asset)))
     health = replace(_HEALTH, options=is_loop(asset))
-    daily = (_BALANCE, valve, health) if may_be_valve(asset) else (_BALANCE, health)
+    daily = (balance, valve, health) if may_be_valve(asset) else (balance, health)
     if not asset.dynamics:
         return daily
     # A batch asset has no other tracker, so this one says that a limit on a daily quantity is not watched.

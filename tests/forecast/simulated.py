@@ -139,7 +139,7 @@ def _moved_about(rng):
     def load(day):
         return levels[np.searchsorted(changes, day)]
 
-    return lambda day: 1000 + 250 * load(day), {"operating_point": lambda day: 50 + 20 * load(day)}
+    return lambda day: 1000 + 250 * load(day), {}
 
 
 def _shifted(rng):
@@ -154,6 +154,6 @@ HEALTH = {
     "daily swing of 20%": (lambda rng: (lambda day: 1000 + 200 * np.sin(2 * np.pi * day), {}), 120),
     "seasonal swing of 20%": (_seasonal, 730),
     "wandering by 6%": (_wandering, 365),
-    "operating point moves it by 25%": (_moved_about, 365),
+    "an unmeasured duty moves it by 25%": (_moved_about, 365),
     "one harmless shift of 30%": (_shifted, 120),
 }

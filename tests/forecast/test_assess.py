@@ -212,21 +212,12 @@ def test_a_healthy_asset_stays_silent(name):
     truth, columns = make(np.random.default_rng(0))
     story = live(track(truth, days, error=0.02, **columns), range(1, days, days // 100))
     assert story.notices == []
-    # A move of the operating point can pass for a repair before its effect has been learnt.
-    assert len(story.repairs) <= 2 * ("operating_point" in columns)
+    assert story.repairs == []
 
 
 def test_a_seasonal_swing_seen_before_is_no_trend_even_near_the_limit():
     (outlook,) = look(track(lambda day: 1200 + 250 * season(day), 760, error=0.01), 760).outlooks
     assert (outlook.status, outlook.crossing) == ("no_trend", None)
-
-
-def test_wear_that_moves_the_operating_point_is_still_wear():
-    def opening(day):
-        return 30 + 0.2 * day + 5 * np.sin(day / 3)
-
-    rows = track(lambda day: 250 + 25 * opening(day), 80, error=0.01, operating_point=opening)
-    assert day_of(look(rows, 80).outlooks[0].crossing) == pytest.approx(100, abs=8)
 
 
 def test_a_sawtooth_is_forecast_in_every_cycle_and_each_cleaning_is_found():

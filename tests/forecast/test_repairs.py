@@ -33,17 +33,6 @@ def test_a_quantity_that_has_fallen_as_far_by_itself_is_not_repaired_by_a_fall()
     assert (len(repairs(swinging, 380)), len(repairs(wearing, 380))) == (0, 1)
 
 
-@pytest.mark.parametrize(("follows", "found"), [(True, 0), (False, 1)])
-def test_a_fall_with_the_operating_point_is_a_repair_only_if_it_never_followed_it_before(follows, found):
-    def duty(day):
-        return np.interp(day, [0, 10, 14, 20, 24, 30, 90, 90.01], [0, 0, 0.5, 0.5, 0, 0, 1, 0])
-
-    def truth(day):
-        return 1000 + 400 * duty(day) * (follows | (day > 25))
-
-    assert len(repairs(track(truth, 100, error=0.005, operating_point=duty), 100)) == found
-
-
 def test_a_cleaning_is_found_within_three_rows_of_rough_daily_data():
     for seed in range(8):
         rows = track(lambda day: 1000 + 20 * (day % 25), 53, seed=seed, error=0.03, memory=0.9, per_day=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +18,27 @@ from monitor.identify.balance.terms import Reference, terms
 FEWEST_DAYS = 7  # running ones, so that the baseline holds a week's routine
 FEWEST_POINTS = 20  # which is twenty days of daily data
 WINDOW_DAYS, WINDOW_POINTS = 6, 10  # a window has at least this many of each
+# The baseline's error stays in every later residual, so it may be only this share of the way to a limit.
+_PRECISE = 0.1
+_MOST_DAYS = 90  # beyond a season, waiting lets in more wear than it takes out noise
 _GROSS = 8.0  # ranges of the middle four fifths: a point so far out is a bad value
 _LEAST_SPREAD = 0.01  # of a signal's size: the unit for one that has not yet moved
 _MOVED = 2.0  # hourly ranges of a held output: more than a change of load leaves in a point
 _STORES = 0.5  # share of the input's unexplained variance that a level's rise accounts for
 
+Limits = Sequence[tuple[float, bool]]
+"""Limits on the residual: the value of each, and whether that is a share of the output."""
+
 
 def is_enough(days: list[pt.Day]) -> bool:
     """Whether these days, each with some points, can give a baseline."""
     return len(days) >= FEWEST_DAYS and sum(len(day.points) for day in days) >= FEWEST_POINTS
+
+
+def is_vague(reference: Reference, error: float, limits: Limits) -> bool:
+    """Whether more days are worth waiting for. `error` is the standard error of one day's residual."""
+    sizes = (abs(value * reference.signals[OUTPUT] if relative else value) for value, relative in limits)
+    return reference.days < _MOST_DAYS and error / reference.days**0.5 > _PRECISE * min(sizes, default=np.inf)
 
 
 def commission(

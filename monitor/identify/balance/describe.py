@@ -13,7 +13,10 @@ from monitor.identify.balance.tracker import BalanceState, Plant
 
 STATUSES = {
     "ok": "the balance can be relied on",
-    "commissioning": f"its baseline takes {FEWEST_DAYS} running days, or {FEWEST_POINTS} of daily data",
+    "commissioning": (
+        f"its baseline takes {FEWEST_DAYS} running days, or {FEWEST_POINTS} of daily data, "
+        "and more if they are noisy for its limit"
+    ),
     "uncertain": "the latest day is far from the others, and waits for the next to confirm it",
     "no_response": "the output follows neither the input nor any of the disturbances",
     "off": "the plant is not running",

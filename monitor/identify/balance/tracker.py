@@ -21,7 +21,14 @@ from monitor.identify.balance import points as pt
 from monitor.identify.balance import seasons as sn
 from monitor.identify.balance import slopes as sl
 from monitor.identify.balance import travel as tr
-from monitor.identify.balance.commission import WINDOW_DAYS, WINDOW_POINTS, commission, is_enough
+from monitor.identify.balance.commission import (
+    WINDOW_DAYS,
+    WINDOW_POINTS,
+    Limits,
+    commission,
+    is_enough,
+    is_vague,
+)
 from monitor.identify.balance.terms import Reference
 from monitor.identify.tracking import Estimates, Samples
 from monitor.signals.actuator import OPEN
@@ -66,7 +73,10 @@ STATE_TYPE = BalanceState
 
 
 def advance(
-    options: None, state: BalanceState | None, samples: Samples, trail: list[BalanceState] | None = None
+    options: Limits | None,
+    state: BalanceState | None,
+    samples: Samples,
+    trail: list[BalanceState] | None = None,
 ) -> tuple[BalanceState, Estimates]:
     """Take in the next block of samples, starting afresh if `state` is None."""
     state = state or BalanceState()
@@ -80,7 +90,7 @@ def advance(
     rows: list[_Row] = []
     trail = [] if trail is None else trail
     while state.plant is None and len(rows) < len(due):
-        state, row = _wait(state, due[len(rows)], spacing)
+        state, row = _wait(state, due[len(rows)], spacing, options or ())
         rows.append(row)
         trail.append(state)
     if state.plant is not None and len(rows) < len(due):
@@ -101,7 +111,7 @@ def advance(
     )
 
 
-def _wait(state: BalanceState, today: int, spacing: int) -> tuple[BalanceState, _Row]:
+def _wait(state: BalanceState, today: int, spacing: int, limits: Limits) -> tuple[BalanceState, _Row]:
     """One more day without a baseline, or the day on which it is taken."""
     finished = int(np.searchsorted(hr.days(state.hours), today, side="right"))
     first = max(finished - _MOST_HOURS, 0)
@@ -125,6 +135,8 @@ def _wait(state: BalanceState, today: int, spacing: int) -> tuple[BalanceState, 
     if op.is_noise(hours) and not responds(plant):  # it has not run yet, and this would be no baseline
         return replace(state, hours=state.hours[finished - first :]), ("off", _UNKNOWN)
     plant, row = _track(plant, running[-1])
+    if finished < _MOST_HOURS and is_vague(reference, row[1][_COLUMNS.index("residual_se")], limits):
+        return state, ("commissioning", _UNKNOWN)
     return replace(state, plant=plant, hours=state.hours[finished - first - 1 :]), row
 
 

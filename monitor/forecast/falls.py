@@ -1,0 +1,80 @@
+"""Sudden falls that undo a gradual rise, which end one cycle of wear and begin the next.
+
+Wander looks the same with time run backwards, and wear does not: it builds up slowly and goes at once. So a
+fall counts if it is much steeper than any rise around it. That needs no usual range, which is as well,
+since a sawtooth whose falls are unknown passes for wander.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.base.types import Floats
+from monitor.forecast import points as pt
+from monitor.forecast.records import HELPED
+from monitor.forecast.usual import FORTNIGHT, SEASON, SHORTEST, SURE, WEEK
+
+_WIDTHS = (SHORTEST, WEEK, FORTNIGHT)  # days on either side; noisy days and a long memory need more
+_STEEPER = 1.5  # times the steepest rise
+_STEP = 1 / 3  # of a fall: a rise that came in steps so large was a change of duty
+_STILL_WORN = 0.25  # of a fall: a day that has followed less of it came before it
+
+
+class Fall(NamedTuple):
+    """The end of a cycle."""
+
+    end: int  # how many days came before it
+    direction: float  # of the rise that it undid
+
+
+def falls(values: Floats, least: float, worse: float, known: Sequence[int]) -> list[Fall]:
+    """The falls of about `least` or more, oldest first, but for those at the `known` starts of cycles.
+
+    `worse` is the way that wear goes, or zero if it may go either way.
+    """
+    if np.ptp(values) <= HELPED * least:
+        return []
+    sums, found = np.concatenate([[0.0], (values - values[0]).cumsum()]), list[Fall]()
+    drops = {
+        w: (2 * sums[w:-w] - sums[: -2 * w] - sums[2 * w :]) / w for w in _WIDTHS if len(values) >= 2 * w
+    }
+    edges = sorted((end, w) for w, drop in drops.items() for end in _edges(values, drop, w, least, worse))
+    for end, width in edges:
+        start = max((day for day in (*known, *(fall.end for fall in found)) if day < end + WEEK), default=0)
+        if end - start < 2 * SHORTEST or end - start < width or end + width > len(values):
+            continue
+        # `drops[width][k]` is the fall after day k + width. The next fortnight shows whether it stays down.
+        drop = drops[width][start : end - width + FORTNIGHT]
+        size = float(drop[end - width - start])
+        direction = float(np.sign(size))
+        worn = pt.middle(values[end - width : end]) - pt.middle(values[start : (start + end) // 2])
+        undoes = direction * worse >= 0 and HELPED / 2 < worn / size < 1 / HELPED
+        steep = abs(size) > _STEEPER * (-direction * drop).max()
+        if undoes and steep and not _came_in_steps(-direction * drops[SHORTEST][start:end]):
+            last = values[end - width : end]
+            still_worn = np.flatnonzero(direction * (pt.middle(last) - last) < _STILL_WORN * abs(size))
+            found.append(Fall(end - width + int(still_worn[-1]) + 1, direction))
+    return found
+
+
+def _came_in_steps(rises: Floats) -> bool:
+    """Whether these rises over a few days, which end with the fall, hold a step. Wear may end steeply."""
+    beyond = rises - pt.middle(rises)
+    step = max(-_STEP * rises.min(), SURE * pt.MAD_TO_SD * pt.middle(np.abs(beyond)))
+    return bool((beyond[: -WEEK - SHORTEST] > step).any())
+
+
+def _edges(values: Floats, drop: Floats, width: int, least: float, worse: float) -> Iterator[int]:
+    """Where each run of drops that stand out from the last season's splits the days best."""
+    if np.abs(drop).max() <= HELPED * least:
+        return
+    beyond = drop - pt.middle(drop[-SEASON:])  # a steady rise is no reason to stand out
+    size = np.abs(beyond) * (drop * worse >= 0) * (np.abs(drop) > HELPED * least)
+    days = np.flatnonzero(size > SURE * pt.MAD_TO_SD * pt.middle(np.abs(beyond[-SEASON:])))
+    for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else ():
+        first = int(run[size[run].argmax()])
+        around = values[first : first + 2 * width]
+        yield first + 1 + int((np.sign(drop[first]) * (around - around.mean()).cumsum()).argmax())
