@@ -15,7 +15,7 @@ from monitor.alerts.alert import ON_LIMITS, Alert, Kind, Memory, Review, Visibil
 from monitor.alerts.blindness import Blindness, blindness
 from monitor.alerts.options import AlertOptions
 from monitor.base.quantities import FINDINGS
-from monitor.forecast.records import Outlook, Repair
+from monitor.forecast.records import Outlook, Repair, is_past
 
 BEYOND_DOUBT = 0.95
 BACK_INSIDE = 0.1
@@ -110,6 +110,9 @@ class _Case:
         if alert is None:
             if kind:
                 self._raise(kind, subject, message, outlook)
+            elif outlook and is_past(outlook) and outlook.confirmed and self._is_fresh(outlook):
+                # The change is sure, though the crossing is not. With no limit, people would have been told.
+                self._raise("exceeded", subject, wording.exceeded(outlook))
         elif alert.kind == "predicted" and kind == "exceeded":
             self._resolve(alert, "escalated")
             self._raise(kind, subject, message, outlook)
@@ -163,7 +166,7 @@ class _Case:
             return None, ""
         if (outlook.beyond or 0) >= BEYOND_DOUBT:
             return "exceeded", wording.exceeded(outlook)
-        if outlook.value_time and (self.now - outlook.value_time).total_seconds() > self.horizon:
+        if not self._is_fresh(outlook):
             return None, ""  # too old to predict from; the `data` alert speaks for it
         if (
             outlook.crossing
@@ -171,6 +174,9 @@ class _Case:
         ):
             return "predicted", wording.predicted(outlook)
         return None, ""
+
+    def _is_fresh(self, outlook: Outlook) -> bool:
+        return not outlook.value_time or (self.now - outlook.value_time).total_seconds() <= self.horizon
 
     def _unstable(self, subject: Subject) -> bool:
         """Whether this is the limit of stability, and the plant has been seen beyond it for long enough."""

@@ -15,11 +15,11 @@ from monitor.forecast import points as pt
 from monitor.forecast.courses import Course, courses, cycles
 from monitor.forecast.evidence import Setting
 from monitor.forecast.fits import fit_trend, rounded, seasoned, settled
-from monitor.forecast.gauge import Gauge
+from monitor.forecast.gauge import Gauge, towards
 from monitor.forecast.options import ForecastOptions
 from monitor.forecast.paths import DRAWS, QUANTILES, Paths
 from monitor.forecast.peers import Population, learn, population
-from monitor.forecast.records import Limit, Outlook, Trace
+from monitor.forecast.records import Limit, Outlook, Trace, is_past
 from monitor.forecast.standing import beyond, last_inside
 from monitor.forecast.track import Bound, clock_at, cycle, moment
 from monitor.forecast.usual import FORTNIGHT, MONTH, SHORTEST, WEEK
@@ -111,10 +111,12 @@ class Forecast:
         found = self._older_futures(question) or self._futures(self._series, question)
         past = None if self._stale else beyond(track, bound, self._gauge.usual)
         known = replace(known, threshold=threshold, beyond=past)
-        if found is None:
-            return known
-        self._drawn[limit.side] = found.paths, question.reach
-        return self._dated(known, found, question)
+        if found is not None:
+            self._drawn[limit.side] = found.paths, question.reach
+            known = self._dated(known, found, question)
+        if is_past(known) and not known.confirmed and self._gauge.departure(towards(bound), bound.direction):
+            return replace(known, confirmed=known.beyond)  # it has stepped there, with no trend
+        return known
 
     def _own_courses(self, bound: Bound) -> list[Course]:
         if self._options.model != "auto" or self._restarted is None:

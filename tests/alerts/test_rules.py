@@ -99,7 +99,7 @@ def test_an_estimate_just_past_its_limit_is_not_said_to_be_rising_towards_it():
 
 @pytest.mark.parametrize(
     "doubt",
-    [{"probability": 0.7}, {"confirmed": 0.5}, {"confirmed": None}, {"beyond": 0.9, "probability": 0.7}],
+    [{"probability": 0.7}, {"confirmed": 0.5}, {"confirmed": None}, {"beyond": 0.9, "confirmed": None}],
 )
 def test_an_unlikely_or_unconfirmed_crossing_raises_nothing_however_often_it_is_seen(doubt):
     assert Desk().nights(range(50, 60), lambda day: drifting(day, **doubt)) == []

@@ -206,6 +206,12 @@ def test_a_sudden_fault_is_reported_as_exceeded_without_a_prediction():
     assert 50 < story.raised("exceeded")[0] <= 53
 
 
+def test_a_sure_step_to_just_past_the_limit_is_told_before_the_crossing_is_beyond_doubt():
+    story = live(track(lambda day: 1000 + 520 * (day > 50), 60, error=0.005, stated=4), range(45, 61))
+    (told,) = story.raised("exceeded")
+    assert 0.5 < story.outlooks[round(told) - 45].beyond < 0.95
+
+
 @pytest.mark.parametrize("name", HEALTH)
 def test_a_healthy_asset_stays_silent(name):
     make, days = HEALTH[name]
