@@ -69,10 +69,8 @@ class Forecast:
         repaired = max([*self.repairs, *fallen], default=-math.inf)
         self._start = max(repaired, float(series[0, pt.FIRST]))
         self._restarted = clock_at(series, repaired)
-        self._stale = False
+        self._recorded = repaired in self.repairs and not gauge.repaired[-1].detected
         if self._restarted is not None:
-            recorded = repaired in self.repairs and not gauge.repaired[-1].detected
-            self._stale = recorded and series[-1, pt.CLOCK_LAST] < self._restarted + _TRUSTED
             series = cycle(series, repaired)
         if options.window is not None:
             series = series[series[:, pt.FIRST] >= self._last - options.window]
@@ -103,13 +101,13 @@ class Forecast:
         threshold, own = bound.threshold, self._own_courses(bound)
         if band := self._steady(bound, own):
             self._drawn[limit.side] = band, self._last + furthest_ahead(self._span, self._horizon)
-            past = None if self._stale else 0.0
+            past = None if self._is_stale(bound) else 0.0
             return replace(
                 known, status="no_trend", threshold=threshold, beyond=past, model="flat", probability=0.0
             )
         question = self._question(bound, [*own, *peers])
         found = self._older_futures(question) or self._futures(self._series, question)
-        past = None if self._stale else beyond(track, bound, self._gauge.usual)
+        past = None if self._is_stale(bound) else beyond(track, bound, self._gauge.usual)
         known = replace(known, threshold=threshold, beyond=past)
         if found is not None:
             self._drawn[limit.side] = found.paths, question.reach
@@ -117,6 +115,20 @@ class Forecast:
         if is_past(known) and not known.confirmed and self._gauge.departure(towards(bound), bound.direction):
             return replace(known, confirmed=known.beyond)  # it has stepped there, with no trend
         return known
+
+    def _is_stale(self, bound: Bound) -> bool:
+        """Whether the estimates still remember too much of the plant before a recorded repair.
+
+        After m memories they have gone 1 - exp(-m) of the way to the new plant. So one memory is enough to
+        show that it is still past the limit.
+        """
+        if self._restarted is None or not self._recorded:
+            return False
+        clocks, values = self.track.series[:, pt.CLOCK_LAST], self.track.series[:, pt.VALUE]
+        if not 1 <= (memories := clocks[-1] - self._restarted) < _TRUSTED:
+            return bool(memories < _TRUSTED)
+        before = np.interp(self._restarted, clocks, values)
+        return bool(bound.left(before + (values[-1] - before) / -math.expm1(-memories)) > 0)
 
     def _own_courses(self, bound: Bound) -> list[Course]:
         if self._options.model != "auto" or self._restarted is None:
@@ -224,7 +236,9 @@ class Forecast:
         gauge, bound = self._gauge, question.bound
         # An asset that follows the course of its own earlier wear need not first leave its usual range.
         again = found.paths.learnt_from and any(each.left for each in self._own_courses(bound))
-        worn = again or gauge.is_near(bound) or gauge.heading_for(bound, default=default)
+        # Nor can a limit of the user's wait for that range to be learnt.
+        young = not (default or gauge.seasoned)
+        worn = again or young or gauge.is_near(bound) or gauge.heading_for(bound, default=default)
         if not (found.own.drifting and worn):
             return 0.0
         history = question.history if found.paths.learnt_from else self._span

@@ -33,8 +33,8 @@ _OFF_ZERO = 0.5  # standard deviations: an output whose mean is nearer to zero h
 _OF_SPREAD, _OF_SIZE, _EFFORT = 0.5, 0.02, 0.1
 _STICTION = Tolerance(2 / 3 * STICTION_LIMIT)
 # Travel and the control error go with the upsets that a loop meets, so they must double. They must also
-# come to a full stroke a day, and to more than the accuracy of the sensor.
-_DOUBLED, _OF_SETPOINT = 1.0, 0.005
+# come to a full stroke a day, and to more than a good sensor can resolve.
+_DOUBLED, _OF_SETPOINT = 1.0, 0.001
 
 
 @dataclass(frozen=True)
