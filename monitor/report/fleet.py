@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from monitor.config.settings import Settings
     from monitor.store.database import Store
 
-_SOUND = ("healthy", "commissioning", "unscanned")
+_SOUND = ("healthy", "suspect", "commissioning", "unscanned")
 _MOST_NAMED = 5
 
 
