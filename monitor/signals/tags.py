@@ -39,7 +39,6 @@ _CONVERSIONS = {  # the scale and the offset
 _REMEMBERED = 240  # working hours that say what is usual
 _FEWEST = 14  # of them, and
 _YOUNG = 2  # days, before a tag is judged by its past
-_ROUTINE = 7  # days, before a step out of its range is remarkable
 _RESTLESS = 0.25  # the share of those hours in which a tag must have moved, for a rest to be remarkable
 _LIVELY = 1 / 3  # of its usual movement in an hour
 _GLITCH_HOURS = 2  # the most extreme hours of those learnt together do not widen the range
@@ -97,11 +96,6 @@ class Usual:
         """With these hours added."""
         pairs = (self.levels, levels), (self.moves, moves)
         return Usual(*(np.concatenate(pair)[-_REMEMBERED:] for pair in pairs))
-
-    @property
-    def restless(self) -> bool:
-        """Whether it keeps moving, unlike a setpoint or a valve that is set by hand."""
-        return bool(np.count_nonzero(self.moves) > _RESTLESS * len(self.moves))
 
     def distance(self, levels: Floats) -> Floats:
         """From the middle of the band that holds four fifths of its hours, in widths of that band."""
@@ -190,22 +184,17 @@ class Tag:
     def leaps(self, old: Floats, new: Floats, *, stopped: bool) -> Flags:
         """Which steps, to values that stray, the plant cannot have made. It had `stopped` the night before.
 
-        Those are steps to far outside the range, and those that match a change of units. A disturbance is no
-        sign of wear, so there any step will do that goes to zero, or is as large as the range is wide.
+        Those are steps to far outside the range, and those that match a change of units. A disturbance or a
+        setpoint is no sign of wear, so there a step to zero will do too.
         """
-        width, step = self.high - self.low, np.abs(new - old)
-        leaps = self.is_far(new) & self.known
-        if not self.known or self.days < _ROUTINE:
-            return leaps
-        sudden, usual = step > width / 2, np.array([_middle(self.usual.levels)])
-        leaps |= sudden & _matches(old, new) & ~self.near_zero(old)
+        width, usual = self.high - self.low, np.array([_middle(self.usual.levels)])
+        sudden = np.abs(new - old) > width / 2
+        leaps = self.is_far(new) | (sudden & _matches(old, new) & ~self.near_zero(old))
         # Units are often changed during a stop, and the plant then comes back by degrees.
         leaps |= (sudden | stopped) & _matches(usual, new) & self.outside(new, width) & ~self.near_zero(new)
         if self.role in ("disturbance", "setpoint"):
             leaps |= sudden & self.near_zero(new)
-        if self.role == "disturbance":
-            leaps |= step > np.maximum(width, _LEAP * np.maximum(np.abs(new), np.abs(old)))
-        return leaps
+        return leaps & self.known
 
     def converted(self, levels: Floats, moves: Floats) -> str:
         """The change of units, if any, that takes its usual level and movement to those of these hours."""
@@ -236,7 +225,8 @@ class Tag:
         self.size, self.days = max(abs(self.low), abs(self.high)), self.days + days
         self.usual = self.usual.extended((lows + highs) / 2, moves)
         self.seldom_zero = _middle(np.abs(self.usual.levels)) > NEAR_ZERO * self.size
-        self.may_freeze = self.low < self.high if self.role == "setpoint" else self.usual.restless
+        restless = bool(np.count_nonzero(self.usual.moves) > _RESTLESS * len(self.usual.moves))
+        self.may_freeze = self.low < self.high if self.role == "setpoint" else restless
         self.longest_spell *= _FORGETTING**days
 
 

@@ -54,7 +54,7 @@ class Period:
     def learn(self) -> Usual:
         """Add the working hours to what is usual for each tag. Gives what is for the control error."""
         running = np.convolve(self.idle, np.ones(3))[1:-1] == 0  # and neither starting nor stopping
-        working = running & ~self._unheld
+        working = running & ~self.manual
         controlled = working & np.isfinite(self.error.level)
         if controlled.any():
             controlled &= ~self._astray & self.sound[
@@ -102,18 +102,8 @@ class Period:
 
     @cached_property
     def _astray(self) -> Flags:
-        """The hours in which the output stands off its setpoint, and does not merely swing about it."""
-        error = self.error
-        steady = np.abs(error.level) > error.high - error.low
-        return np.asarray(steady & (self.usual_error.distance(error.level) > _ASTRAY))
-
-    @cached_property
-    def _unheld(self) -> Flags:
-        """The hours in which an input that keeps moving rests, and the output shows it: manual, or a stop."""
-        found = self._find("input")
-        if found is None or not self._resting.any() or not (found[0].known and found[0].usual.restless):
-            return self.manual
-        return self.manual | (self._resting & ~self._as_usual)
+        """The hours in which the output stands off its setpoint."""
+        return self.usual_error.distance(self.error.level) > _ASTRAY
 
     def _evidence(self, tag: Tag, kind: Kind) -> tuple[Flags, Flags]:
         """The hours that say anything of a spell, and those of them in which the other tags contradict it."""

@@ -87,7 +87,7 @@ def test_a_plant_that_works_one_shift_shows_its_frozen_output():
         pytest.param({"OP": 100.0, "PV": 0.0, "FEED": np.nan}, id="idle with the damper open"),
         pytest.param({"SP": 80.0, "PV": lambda v: 80 + v % 0.2}, id="setpoint left alone"),
         pytest.param({"OP": frozen, "PV": lambda v: v + 3 * np.sin(TIME[AFTER] * 9) + 4}, id="in manual"),
-        pytest.param({"FEED": lambda v: v * 2, "OP": lambda v: v * 1.8}, id="a new duty"),
+        pytest.param({"FEED": lambda v: v * 3, "OP": lambda v: v * 1.8}, id="a new duty"),
         pytest.param({"PV": lambda v: v + 9 * (TIME[AFTER] - BREAKS)}, id="a real fault"),
         pytest.param({"FEED": lambda v: v - 8 * (TIME[AFTER] - BREAKS)}, id="a drift through zero"),
     ],
@@ -98,6 +98,24 @@ def test_what_a_plant_really_does_is_no_broken_tag(changes):
 
 def test_a_plant_that_is_said_to_be_off_may_read_anything():
     assert run(changed(OP=frozen, PV=frozen, FEED=np.nan), running=~AFTER)[1] == {}
+
+
+def test_a_tag_that_rests_at_the_top_of_its_range_is_not_frozen():
+    tags = changed(TIME >= 0, FEED=lambda v: np.minimum(v, 62.0))
+    assert run(changed(base=tags, FEED=62.0))[1] == {}
+
+
+def test_a_tag_that_often_rests_for_a_while_is_in_doubt_only_at_first():
+    nights = (TIME + 0.5) % 1 < 0.6
+    verdicts = run(changed(nights, FEED=60.0))[2]
+    assert sum(bool(verdict.faults) for verdict in verdicts) <= 1
+
+
+def test_units_that_are_changed_during_a_stop_are_found():
+    stop, warming = (TIME > 19) & ~AFTER, np.clip((TIME - BREAKS) * 4, 0, 1)
+    tags = changed(stop, OP=0.0)
+    tags["PV"] = np.where(TIME > 19, 32 + 1.8 * (20 + warming * (tags["PV"] - 20)), tags["PV"])
+    assert run(tags)[1]["PV"][1].conversion == "from °C to °F"
 
 
 def test_an_input_that_never_moved_is_not_frozen():
