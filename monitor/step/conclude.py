@@ -53,9 +53,9 @@ def conclude(
     watch = replace(state.watch, first_scan=state.watch.first_scan or to_ns(now))
     findings = [finding for _, report in reports for finding in report.findings]
     seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
-    step = replace(
-        step, state=coverage.with_stops(asset, trackers, replace(step.state, watch=watch), seen, now)
-    )
+    step = replace(step, state=replace(step.state, watch=watch))
+    if occasion.kind == "scan":  # a stop that a replay passes through may be long over
+        step = replace(step, state=coverage.with_stops(asset, trackers, step.state, seen, now))
     found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
     verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
     step = replace(step, alerts=(*step.alerts, *dated(verdict.alerts, saved.alerts, found.onsets), *notes))
