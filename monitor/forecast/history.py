@@ -6,7 +6,6 @@ whenever the table is full, so the result does not depend on how the rows were c
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -17,9 +16,9 @@ from numpy.typing import NDArray
 from monitor.base.plain import from_plain
 from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES
 from monitor.base.types import Flags, Floats, Ints, State
-from monitor.base.units import DAY, SECOND
+from monitor.base.units import SECOND
+from monitor.forecast import baseline
 from monitor.forecast import points as pt
-from monitor.forecast.opening import first_level
 from monitor.identify.deferred import deferred
 from monitor.identify.tracking import NUMBERS, Estimates
 
@@ -70,10 +69,6 @@ _WEARING = ("gain", "time_constant", "effort", "residual", "stiction")
 _MOST_STEPS, _STEP = 16, 6.0  # that thinning keeps; and their least size, in usual moves from row to row
 _RESIDUAL = COLUMN["residual"]
 _FIRST_WEIGHT = 1e-3  # of a row that has none before it to measure its news against
-BASELINE_ROWS = 12
-_BASELINE_SPACING = 0.25  # memories
-# A baseline is reviewed after so many times the memories that it took, until this time has passed.
-_REVIEWS, _REVIEWED_FOR = (2.0, 3.0, 5.0, 10.0, 20.0, 40.0), 60 * DAY
 
 
 def absorb(state: State | None, estimates: Estimates) -> State:
@@ -157,29 +152,29 @@ def new_phase() -> State:
     """The history of a phase that has no estimate yet."""
     return {
         "table": np.empty((0, COLUMNS)),
-        "baseline": np.full((BASELINE_ROWS, COLUMNS), np.nan),  # each column's first values
+        "baseline": np.full((baseline.ROWS, COLUMNS), np.nan),  # each column's first values
         "clock": float("nan"),  # the method's own, at the last row
         "note": "",
-        "reviews": len(_REVIEWS),  # of the baseline, still to come; none once it is set in another way
+        "reviews": len(
+            baseline.REVIEWS
+        ),  # still to come; none once the baseline is set in another way
     }
 
 
 def _extend(phase: State, estimates: Estimates) -> State:
     table = phase["table"]
     rows = _rows(estimates, phase["clock"], table)
-    baseline = _fill_baseline(phase["baseline"], rows, table[-1, pt.CLOCK_LAST] if len(table) else -1.0)
+    first = baseline.filled(
+        phase["baseline"], rows, table[-1, pt.CLOCK_LAST] if len(table) else -1.0, _RESIDUAL
+    )
     reviews = phase["reviews"]
-    while reviews and math.isfinite(end := baseline[-1, pt.CLOCK_LAST]):
-        start = baseline[0, pt.CLOCK_FIRST]
-        due = int(np.searchsorted(rows[:, pt.CLOCK_LAST], start + _REVIEWS[-reviews] * (end - start)))
-        if due == len(rows):
-            break
+    while (due := baseline.next_review(first, reviews, rows)) < len(rows):
         table, rows = append(table, rows[:due]), rows[due:]
-        baseline = _reviewed(baseline, table)
-        reviews = reviews - 1 if rows[0, pt.LAST] - table[0, pt.FIRST] < _REVIEWED_FOR else 0
+        first = baseline.reviewed(first, table, [column for column in COLUMN.values() if column != _RESIDUAL])
+        reviews = reviews - 1 if rows[0, pt.LAST] - table[0, pt.FIRST] < baseline.REVIEWED_FOR else 0
     return {
         "table": append(table, rows),
-        "baseline": baseline,
+        "baseline": first,
         "reviews": reviews,
         "clock": float(estimates["clock"][-1]),
         "note": str(estimates.texts["note"][-1] or "") if "note" in estimates.texts else "",
@@ -271,46 +266,6 @@ def _denominator(poles: NDArray[np.complex128]) -> Floats:
             product[:, :-1] * np.divide(-1, pole, out=np.zeros_like(pole), where=stable)[:, None]
         )
     return product[:, 1:].real
-
-
-def _fill_baseline(baseline: Floats, rows: Floats, clock: float) -> Floats:
-    """Give each column its first values, taking a row only after a quarter of a memory of new data."""
-    filled = _filled(baseline, rows, float(clock))
-    return filled if len(filled) else baseline
-
-
-@deferred
-def _filled(baseline: Floats, rows: Floats, clock: float) -> Floats:
-    """A new baseline; an empty one if the rows add nothing."""
-    filled = baseline[:0]
-    for row in rows:
-        spaced = row[pt.CLOCK_LAST] // _BASELINE_SPACING > clock // _BASELINE_SPACING
-        clock = row[pt.CLOCK_LAST]
-        for column in range(len(row) * spaced):
-            if np.isnan(baseline[-1, column]) and np.isfinite(row[column]):
-                filled, count = filled if len(filled) else baseline.copy(), 0
-                for place in range(BASELINE_ROWS):
-                    count += np.isfinite(filled[place, column])
-                if count < BASELINE_ROWS:
-                    # A tracker counts its residual from its own first days, so that baseline is zero.
-                    filled[count, column] = 0.0 if column == _RESIDUAL else row[column]
-    return filled
-
-
-def _reviewed(baseline: Floats, table: Floats) -> Floats:
-    """The baseline, moved to the level that the whole history gives its rows."""
-    baseline, end = baseline.copy(), baseline[-1, pt.CLOCK_LAST]
-    for name, column in COLUMN.items():
-        if name == "residual" or not math.isfinite(baseline[-1, column]):
-            continue
-        series = table.take([*range(pt.SHARED), column, column + 1], axis=1)
-        series = series[np.isfinite(series[:, pt.VALUE]) & (series[:, pt.ERROR] > 0)]
-        early = np.count_nonzero(series[:, pt.CLOCK_LAST] <= end)
-        # Its first estimates must be those of the baseline's rows, and not some that came later.
-        whole = early == np.count_nonzero(table[:, pt.CLOCK_LAST] <= end) > 1
-        if whole and (level := first_level(pt.with_errors(series), baseline)) is not None:
-            baseline[:, column] += level - pt.middle(baseline[:, column])
-    return baseline
 
 
 def append(table: Floats, rows: Floats) -> Floats:

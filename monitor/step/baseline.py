@@ -17,8 +17,8 @@ import numpy as np
 from monitor.base.types import Floats, State
 from monitor.base.units import to_ns
 from monitor.forecast import points as pt
+from monitor.forecast.baseline import ROWS
 from monitor.forecast.history import (
-    BASELINE_ROWS,
     BY_DIFFERENCE,
     COLUMN,
     COLUMN_NAMES,
@@ -50,7 +50,7 @@ class Level:
     quantity: str
     value: float
     error: float | None  # the standard error of one estimate
-    count: int  # the estimates behind it; more are added up to BASELINE_ROWS
+    count: int  # the estimates behind it; more are added up to ROWS
     shift: float | None = None  # what carried it here from the baseline before
 
 
@@ -177,7 +177,7 @@ def taken_from(rows: Estimates, series: Sequence[Baseline], now: datetime) -> Ba
 def from_tables(last: Baseline, tables: Mapping[str, Floats]) -> tuple[Level, ...] | None:
     """The medians of each phase's rows, with the last baseline's levels for the rest. None if too few."""
     fresh = {
-        (level.phase, level.quantity): replace(level, count=BASELINE_ROWS)
+        (level.phase, level.quantity): replace(level, count=ROWS)
         for name, table in tables.items()
         for level in _levels(name, _evenly(table))
         if len(table) >= FEWEST_ROWS

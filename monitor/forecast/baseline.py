@@ -1,7 +1,7 @@
-"""What a quantity was in its first days, judged by the weeks that follow too.
+"""How a baseline is taken from a tracker's first estimates. `step.baseline` keeps it from then on.
 
-The first estimates alone give the baseline to a few per cent, which is days in a date. While the equipment
-stays as it was, later ones say more. So the points are fitted by generalised least squares with
+It is the median of twelve rows, which gives it to a few per cent, and that is days in a date. While the
+equipment stays as it was, later rows say more. So it is reviewed a few times, by generalised least squares on
 
     value = level + b f
 
@@ -11,12 +11,22 @@ first days is averaged over those shapes, each weighted by its evidence. So wear
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from monitor.base.types import Floats
+from monitor.base.units import DAY
 from monitor.forecast import points as pt
 from monitor.forecast.regression import PRIOR_POINTS, whitened
 from monitor.forecast.shapes import smeared_step
+from monitor.identify.deferred import deferred
+
+ROWS = 12
+_SPACING = 0.25  # memories between them
+# It is reviewed after so many times the memories that it took, until this time has passed.
+REVIEWS, REVIEWED_FOR = (2.0, 3.0, 5.0, 10.0, 20.0, 40.0), 60 * DAY
 
 # The prior: no change; wear from the start; wear from some later point; a step.
 _STEADY, _WEARING, _ONSET, _STEP = 0.5, 0.13, 0.3, 0.07
@@ -26,7 +36,57 @@ _POINTS = 6  # to the first days
 _FURTHEST = 1.5  # errors of one estimate from the first days' median, which is twice that median's own error
 
 
-def first_level(series: Floats, first: Floats) -> float | None:
+def filled(first: Floats, rows: Floats, clock: float, zero: int) -> Floats:
+    """The baseline's rows, with each column's first values. The last row before these was at `clock`.
+
+    The column `zero` is counted from the tracker's own first days, so its baseline is zero.
+    """
+    more = _filled(first, rows, float(clock), zero)
+    return more if len(more) else first
+
+
+@deferred
+def _filled(first: Floats, rows: Floats, clock: float, zero: int) -> Floats:
+    """An empty table if the rows add nothing."""
+    more = first[:0]
+    for row in rows:
+        spaced = row[pt.CLOCK_LAST] // _SPACING > clock // _SPACING
+        clock = row[pt.CLOCK_LAST]
+        for column in range(len(row) * spaced):
+            if np.isnan(first[-1, column]) and np.isfinite(row[column]):
+                more, count = more if len(more) else first.copy(), 0
+                for place in range(ROWS):
+                    count += np.isfinite(more[place, column])
+                if count < ROWS:
+                    more[count, column] = 0.0 if column == zero else row[column]
+    return more
+
+
+def next_review(first: Floats, left: int, rows: Floats) -> int:
+    """How many of the rows come before the next review, with so many `left`."""
+    start, end = first[0, pt.CLOCK_FIRST], first[-1, pt.CLOCK_LAST]
+    if not left or not math.isfinite(end):
+        return len(rows)
+    return int(np.searchsorted(rows[:, pt.CLOCK_LAST], start + REVIEWS[-left] * (end - start)))
+
+
+def reviewed(first: Floats, table: Floats, columns: Iterable[int]) -> Floats:
+    """The baseline's rows, with these columns moved to the level that the whole history gives them."""
+    first, end = first.copy(), first[-1, pt.CLOCK_LAST]
+    for column in columns:
+        if not math.isfinite(first[-1, column]):
+            continue
+        series = table.take([*range(pt.SHARED), column, column + 1], axis=1)
+        series = series[np.isfinite(series[:, pt.VALUE]) & (series[:, pt.ERROR] > 0)]
+        early = np.count_nonzero(series[:, pt.CLOCK_LAST] <= end)
+        # Its first estimates must be those of the baseline's rows, and not some that came later.
+        whole = early == np.count_nonzero(table[:, pt.CLOCK_LAST] <= end) > 1
+        if whole and (level := _first_level(pt.with_errors(series), first)) is not None:
+            first[:, column] += level - pt.middle(first[:, column])
+    return first
+
+
+def _first_level(series: Floats, first: Floats) -> float | None:
     """The level of the `first` rows, or their start's if they were wearing; None if the rest cannot say."""
     start, end = first[0, pt.CLOCK_FIRST], first[-1, pt.CLOCK_LAST]
     cells = (series[:, pt.CLOCK_LAST] - start) * (_POINTS / (end - start)) // 1
