@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable, typeof_impl
+from numba.extending import register_jitable
 
-from monitor.identify.deferred import Deferred, compile_loop
+from monitor.identify.deferred import compile_loop
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,7 +48,3 @@ def subroutine(function: F) -> F:
 def summing(function: F) -> F:
     """A `subroutine` whose sums may be taken in any order, so that several terms are added at once."""
     return _for_loops(function, "contract", "reassoc")
-
-
-# One loop may call another that is `deferred`.
-typeof_impl.register(Deferred)(lambda loop, _: numba.typeof(loop.compiled))

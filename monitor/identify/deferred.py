@@ -28,7 +28,10 @@ def _checksum(folder: Path) -> str:
 def compile_loop(function: F, **options: Any) -> F:
     """Hand a function to numba, cached wherever a cache can be written."""
     import numba
+    from numba.extending import typeof_impl
 
+    # Any loop may call one that is `deferred`.
+    typeof_impl.register(Deferred)(lambda loop, _: numba.typeof(loop.compiled))
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent)}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:  # numba tries NUMBA_CACHE_DIR, the package's own folder, then the user's cache folder
