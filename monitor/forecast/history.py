@@ -155,9 +155,7 @@ def new_phase() -> State:
         "baseline": np.full((baseline.ROWS, COLUMNS), np.nan),  # each column's first values
         "clock": float("nan"),  # the method's own, at the last row
         "note": "",
-        "reviews": len(
-            baseline.REVIEWS
-        ),  # still to come; none once the baseline is set in another way
+        "reviews": len(baseline.REVIEWS),  # still to come; none once the baseline is set in another way
     }
 
 

@@ -10,6 +10,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from monitor.base.units import to_ns
 from monitor.config.asset import Asset
@@ -82,7 +83,9 @@ def judge(
         bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
     )
-    step = _settled(asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses)
+    step = _settled(
+        asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses, occasion.now
+    )
     step = replace(step, samples=sum(map(len, reading.blocks)), days=_from_baseline(days, step.state))
     if occasion.kind == "rebuild":
         return step
@@ -104,10 +107,10 @@ def _from_baseline(days: dict[str, Estimates], state: AssetState) -> dict[str, E
     return {**days, BALANCE: replace(rows, numbers=numbers)}
 
 
-def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course]) -> Outcome:
+def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course], now: datetime) -> Outcome:
     """The step with each tracker's wear carried across; or with a new baseline, if it is other equipment."""
     state, tags = step.state, asset.pair
-    repaired = max((repair.at.timestamp() for repair in saved.repairs), default=-math.inf)
+    repaired = max((repair.at.timestamp() for repair in saved.repairs_by(now)), default=-math.inf)
     for course in courses:
         if other := course.settle(tags, repaired):
             assert course.kept.carry is not None

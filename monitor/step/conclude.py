@@ -38,8 +38,8 @@ def conclude(
     state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
     reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
     found, bounds = judgement.judged(asset, state, reports, saved, occasion), asset.bounds
-    measured, notes = follow_ups(merged(saved.repairs, found.repairs), found.awaited, now)
-    repairs = merged(saved.repairs, found.repairs, measured)
+    measured, notes = follow_ups(merged(saved.repairs_by(now), found.repairs), found.awaited, now)
+    repairs = merged(saved.repairs_by(now), found.repairs, measured)
     if state.rebased:
         relative = {
             (limit.quantity, limit.side)

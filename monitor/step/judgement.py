@@ -76,7 +76,7 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             limits,
             asset.forecast if tracker.wears else replace(asset.forecast, detect_repairs=False),
             asset.pid,
-            merged(saved.repairs, found.repairs),
+            merged(saved.repairs_by(now), found.repairs),
             horizon,
             now,
             group=saved.group,

@@ -43,6 +43,10 @@ class Saved:
     sisters: Mapping[str, Sisters] = field(default_factory=dict)  # by quantity; see `step.sisters.known`
     withdrawn: tuple[datetime, ...] = ()  # detected repairs that people say did not happen
 
+    def repairs_by(self, now: datetime) -> tuple[Repair, ...]:
+        """Those that had been done by then. In a replay, a maintenance log holds later ones too."""
+        return tuple(repair for repair in self.repairs if repair.at <= now)
+
     def baseline(self, tracker: str) -> Baseline | None:
         """The tracker's baseline, if it has one yet."""
         return next((baseline for baseline in self.baselines if baseline.tracker == tracker), None)

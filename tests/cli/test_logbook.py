@@ -182,11 +182,7 @@ def test_a_log_that_is_not_clear_is_refused_with_the_remedy(imported, log, flags
     assert message in done.stderr
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("imported_first", [True, False])
-def test_a_replay_sets_the_log_beside_its_warnings_and_a_replacement_is_the_new_baseline(
-    site, imported, monitor, imported_first
-):
+def failing_bearing(site, keys=""):
     """The bearing warms from day 40, and fails on day 70. The new one runs 6 K cooler than the first did."""
     rng, day = np.random.default_rng(0), np.arange(100 * 24) / 24
     amps = 50 + 10 * np.sin(5 * day) + rng.normal(0, 3, len(day))
@@ -197,9 +193,28 @@ def test_a_replay_sets_the_log_beside_its_warnings_and_a_replacement_is_the_new_
     pd.DataFrame({"amps": amps, **tags}, times).to_csv(site / "plant.csv")
     (site / "monitor.toml").write_text(
         'sources.plant = {type = "file", path = "plant.csv"}\n[assets.P1]\nsource = "plant"\ninput = "amps"\n'
-        'outputs = ["bearing", "winding"]\ndynamics = false\nlimits.residual.max = 10\n',
+        'outputs = ["bearing", "winding"]\ndynamics = false\n' + keys,
         encoding="utf-8",
     )
+
+
+def test_a_replay_knows_nothing_of_a_logged_repair_before_its_day(site, imported, monitor):
+    failing_bearing(site)
+    imported("Date,Unit,Note\n2025-03-12T00:10,P1,Bearing replaced\n")
+    logged, plain = (
+        json.loads(monitor("replay", "--until", "2025-03-11", "--json", *flags).stdout)["verdicts"]
+        for flags in ((), ("--database", "sqlite:///plain.db"))
+    )
+    assert [verdict["alert"]["kind"] for verdict in plain] == ["changed"]
+    assert logged == plain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("imported_first", [True, False])
+def test_a_replay_sets_the_log_beside_its_warnings_and_a_replacement_is_the_new_baseline(
+    site, imported, monitor, imported_first
+):
+    failing_bearing(site, "limits.residual.max = 10")
     if not imported_first:
         monitor("replay", "--until", "2025-04-05")
     imported("Date,Unit,Note\n2025-03-12T00:10,P1,Bearing replaced\n2025-02-05,P1,Winding shorted\n")
