@@ -148,8 +148,10 @@ def retuned(case: Case) -> Diagnosis:
         if gain and abs(math.log(ratio)) < math.log(_SAME_TIME):
             del how["integral action"]
     when = date_of(change.day)
-    actions: tuple[str, ...]
-    actions = (f"Restore the settings that {case.name} had before {when}.", "Or try those of `monitor tune`.")
+    actions: tuple[str, ...] = (
+        f"Restore the settings that {case.name} had before {when}.",
+        "If those would not do, see what `monitor tune` proposes.",
+    )
     if change.undone:
         actions = (f"Keep the old settings of {case.name}, which are back since {date_of(change.undone)}.",)
     reason = f"{case.name} was retuned on {when}: {', and '.join(how.values())}."
@@ -187,7 +189,7 @@ def restless(case: Case, shape: Shape = "broad") -> Diagnosis:
     upset = f"Look for a load on {name} that swings, such as a utility, a feed or a timer."
     outside = f"If it swings in manual too, look for a load on {name} that swings, such as a utility."
     if case.moved("gain") or case.moved("time_constant") or case.moved("effort"):
-        reason = f"The process of {name} has changed, and its controller no longer suits it."
+        reason = f"{name} is more restless than it was, and its process has changed."
         return _found(case, ("process", "tuning", "valve"), reason, evidence)
     if shape == "noise":
         reason = f"The measurement of {name} has become noisier."
@@ -289,7 +291,7 @@ def _about(seconds: float) -> str:
 def _cycle(case: Case) -> tuple[str, ...]:
     if not (cycle := case.cycling) or (not cycle.new and cycle.period > _SLOW):
         return ()
-    swing = f"by ±{format_number(cycle.amplitude, 2)} every {format_duration(cycle.period)}"
+    swing = f"by ±{format_number(cycle.amplitude, 2)} every {format_duration(cycle.period, 2)}"
     return (f"{case.name} {'has begun to cycle' if cycle.new else 'cycles'} {swing}.",)
 
 

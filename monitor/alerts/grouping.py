@@ -18,11 +18,12 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from monitor.alerts.alert import Cause
 from monitor.alerts.incidents import Incident, Member, by_urgency
-from monitor.alerts.site import Fault, Site
+from monitor.alerts.site import SWINGS, Fault, Site
 from monitor.base.units import format_names
 
 _SAME_MOMENT = timedelta(hours=1)  # between the last values of tags that one link carried
 _ONE_OUTAGE = timedelta(days=3)  # the same where a whole source is down, whose tags may be logged seldom
+_LINGERING = timedelta(days=7)  # by which the alerts of one fault may end apart
 _MOST_NAMED = 4
 
 
@@ -169,9 +170,18 @@ def _explained(
         members = []
     if not members:
         return incident
+    if all(member.alert.quantity in SWINGS for member in members):
+        members += [
+            m for m in incident.members if m.alert.resolved_at and _just_ended(m.alert.resolved_at, night)
+        ]
     members.sort(key=lambda member: (member.began, member.asset, member.alert.key))
     cause = _data_cause(members, places) if incident.kind == "data" else _plant_cause(members, site, night)
     return replace(incident, cause=cause)
+
+
+def _just_ended(ended: datetime, night: datetime) -> bool:
+    """Whether an alert that is over may still be the cause of a swing whose own alert has yet to end."""
+    return night - _LINGERING < ended <= night
 
 
 def _data_cause(members: Sequence[Member], places: Mapping[str, Place]) -> Cause:

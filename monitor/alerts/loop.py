@@ -60,7 +60,7 @@ def valve_words(loop: Loop) -> str:
 def cycle_words(loop: Loop) -> str:
     """Its cycle, to follow "it"."""
     size, period = loop.health["cycle_amplitude"], loop.health["cycle_period"]
-    return f"cycles by ±{format_number(size, 2)} every {format_duration(period)}"
+    return f"cycles by ±{format_number(size, 2)} every {format_duration(period, 2)}"
 
 
 def health_words(loop: Loop) -> str:

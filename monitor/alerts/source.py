@@ -16,9 +16,11 @@ from monitor.alerts import diagnosis
 from monitor.alerts.diagnosis import DISTORTED, STEADY, Case, Diagnosis
 from monitor.alerts.record import date_of, same_period
 from monitor.alerts.swings import Swing
-from monitor.base.units import format_duration, format_names
+from monitor.base.units import format_duration, format_names, format_number
 
-_LEADS = 2.0  # times the next loop's figure, for a loop to stand out
+# Times the next loop's figure, for a loop to stand out.
+_LEADS_IN_GROWTH = 4.0  # a quiet loop that the swing only reaches can lead by three
+_LEADS_IN_DISTORTION = 1.5  # one lag between two loops about halves it
 _MOST_NAMED = 5
 
 
@@ -53,15 +55,16 @@ def traced(swing: Swing, cases: Mapping[str, Case], lead: str, night: int) -> Di
         return with_evidence(
             diagnosis.restless(top, free[0].shape), "The others only follow their setpoints."
         )
-    if rises[0] >= _LEADS * rises[1] and not math.isnan(sum(rises)):
-        grown = f"It has grown {rises[0]:.0f}-fold in {top.name}, and at most {rises[1]:.1f}-fold elsewhere."
+    if rises[0] >= _LEADS_IN_GROWTH * rises[1] and not math.isnan(sum(rises)):
+        first, second = (format_number(rise, 2) for rise in rises[:2])
+        grown = f"It has grown {first}-fold in {top.name}, and at most {second}-fold elsewhere."
         return with_evidence(diagnosis.restless(top, free[0].shape), grown)
     shapes = sorted(((cycle.distortion, name) for name, cycle in cycles.items()), reverse=True)
-    if len(shapes) > 1 and shapes[0][0] >= max(DISTORTED, _LEADS * shapes[1][0]):
-        (most, name), second = shapes[0], shapes[1][0]
-        bent = f"Its harmonics are {most:.0%} of the swing in {name}, and at most {second:.0%} elsewhere."
+    if len(shapes) > 1 and shapes[0][0] >= max(DISTORTED, _LEADS_IN_DISTORTION * shapes[1][0]):
+        (most, name), other = shapes[0], shapes[1][0]
+        bent = f"Its harmonics are {most:.0%} of the swing in {name}, and at most {other:.0%} elsewhere."
         return with_evidence(diagnosis.restless(cases[name]), bent)
-    none = "No loop stands out: none is seen to stick or to have been retuned, and their waveforms are alike."
+    none = "None is seen to stick or to have been retuned, and none stands out by its growth or waveform."
     return with_evidence(_untraced(cases, [member.name for member in free], None), none)
 
 
@@ -70,8 +73,9 @@ def _shared(swing: Swing, cases: Mapping[str, Case], lead: str) -> str:
     shortest, longest = swing.periods
     for case in (cases[lead], *cases.values()):
         if case.cycling and same_period(case.cycling.period, math.sqrt(shortest * longest), within=2):
-            return f"{names} swing together, every {format_duration(case.cycling.period)}"
-    return f"{names} swing together, at periods of {format_duration(shortest)} to {format_duration(longest)}"
+            return f"{names} swing together, every {format_duration(case.cycling.period, 2)}"
+    between = " to ".join(format_duration(period, 2) for period in (shortest, longest))
+    return f"{names} swing together, at periods of {between}"
 
 
 def _untraced(cases: Mapping[str, Case], candidates: list[str], part: str | None) -> Diagnosis:

@@ -58,8 +58,12 @@ def spectrum(values: Floats) -> Spectrum:
     return np.fft.rfft((values - (ramp @ values) * ramp) * taper)
 
 
-def find_cycle(values: Floats, *, longest: float = math.inf, of: Spectrum | None = None) -> Cycle | None:
+def find_cycle(
+    values: Floats, *, longest: float = math.inf, lately: int = 0, of: Spectrum | None = None
+) -> Cycle | None:
     """The strongest cycle of at most `longest` samples. NaN is a gap. `of` saves taking the spectrum again.
+
+    With `lately`, it must last through that many samples at the end, and its amplitude is theirs.
 
     >>> time = np.arange(1000)
     >>> found = find_cycle(3 * np.sin(2 * np.pi * time / 25) + time / 10)
@@ -88,8 +92,8 @@ def find_cycle(values: Floats, *, longest: float = math.inf, of: Spectrum | None
     if not excess[best := int(excess.argmax())]:
         return None
     band = np.arange(first[0, best], end[0, best])
-    envelope = np.abs(_analytic(coefficients, band, count)[known])
-    amplitude = float(np.median(envelope))
+    envelope = np.abs(_analytic(coefficients, band, count)[-lately:][known[-lately:]])
+    amplitude = float(np.median(envelope)) if len(envelope) else 0.0
     # The floor alone would give an envelope whose square has this median.
     by_chance = math.log(2) * floor[best] * len(band) * (2 / count) ** 2
     if amplitude**2 < _PROMINENT * by_chance or amplitude < _ROUNDING * np.abs(values[known]).max():

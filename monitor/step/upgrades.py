@@ -155,7 +155,7 @@ def _balance_from_3(inner: State) -> State:
     """No seasons were learnt. A day that was held back lacks what they need, and is dropped."""
     seasons = {"weeks": np.empty((0, 0)), "values": np.empty(0), "delays": np.empty(0), "offset": 0.0}
     seasons |= {"period": None, "healthy": np.empty((0, 0))}
-    plant, level = inner["plant"], _renamed(inner["plant"]["level"], {"doubt": "slope_error"})
+    plant, level = inner["plant"], _renamed(inner["plant"]["level"], {"doubt": "slope_error"}, set())
     return {**inner, "plant": {**plant, "level": {**level, "held": None}, "seasons": seasons}}
 
 
@@ -169,6 +169,10 @@ def _from_3(old: State) -> State:
         trackers["balance"] = {**balance, "inner": _balance_from_3(balance["inner"])}
     if (valve := trackers.get("valve")) and valve["inner"]:
         trackers["valve"] = {**valve, "inner": {**valve["inner"], "travel": 0.0}}
+    if (health := trackers.get("health")) and (
+        inner := health["inner"]
+    ):  # its trace of the week is finer now
+        trackers["health"] = {**health, "inner": {**inner, "slow": inner["slow"][:0]}}
     asset |= {"searched": {}, "improved": {}}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
     asset |= {"screen": None, "changed_at": None, "watch": {**asset["watch"], "faults": (), "stopped": {}}}

@@ -153,3 +153,13 @@ def test_a_change_for_the_better_neither_leads_an_incident_nor_sets_its_date():
     post.update(day(200), "A", [stronger, fault(200, kind="predicted", crossing=day(220))], [gain])
     (incident,) = post.group(day(200))
     assert (incident.lead.alert.quantity, incident.due) == ("effort", day(220))
+
+
+def test_wear_that_has_just_ended_still_explains_the_travel_that_it_caused():
+    post, worn, busy = Post(), fault(0), fault(5, "travel")
+    tonight(post, 5, A=[worn, busy])
+    cause = post.incidents[0].cause.reason
+    tonight(post, 10, A=[over(worn, 10), busy])
+    assert post.incidents[0].cause.reason == cause
+    tonight(post, 20, A=[busy])
+    assert post.incidents[0].cause.reason != cause

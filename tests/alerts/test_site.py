@@ -121,6 +121,14 @@ def test_with_no_fit_a_loop_is_suspected_only_if_its_swing_grew_far_the_most(siz
     assert (found.source, found.proven, "cannot tell" in found.reason) == (named, False, not named)
 
 
+def test_of_a_cycle_that_was_always_there_the_most_distorted_loop_is_suspected():
+    source = simulate(FLOW, 3.0, 0.8, valve=He, count=COUNT, seed=1)
+    far = downstream(source.output - 70, 4, size=5)
+    loops = site(record("A", far, fitted=False), record("B", source, fitted=False))
+    found = loops.explain(faults("A", quantity="cycle_amplitude", since=SINCE - timedelta(days=4)), NIGHT)
+    assert (found.source, found.part, "harmonics" in found.cause) == ("B", "valve", True)
+
+
 def test_old_wear_is_no_part_of_a_new_swing_that_reaches_it():
     loops = site(record("A", downstream(sticky().output - 70, 4, size=20)), record("B", sticky()))
     worn = faults("A", quantity="effort", since=SINCE - timedelta(days=30))

@@ -14,7 +14,7 @@ from monitor.identify.health.controller import law
 from monitor.identify.health.counts import held, means, movement, spread, while_running
 from monitor.identify.tracking import Estimates, Samples
 from monitor.signals.actuator import OPEN, SHUT, at_stop, beyond_percent, in_percent
-from monitor.signals.cycles import Cycle, Spectrum, distortion, find_cycle, spectrum
+from monitor.signals.cycles import Spectrum, distortion, find_cycle, spectrum
 from monitor.signals.sketch import sketch
 
 STATE_VERSION = 1
@@ -34,7 +34,8 @@ CLUES = (*_CYCLE[2:], *_LAW)  # stored for the diagnosis, which also gets a sket
 
 _DAYS = Days(fewest=12, context=1e-9)  # one sample of context, for the first change
 _KEPT = 7  # rows that describe the loop as it is lately
-_SLOW_POINTS, _SLOW_WINDOWS = 48, 7  # means kept of each window, and windows kept, for cycles of many hours
+_SLOW_POINTS, _SLOW_WINDOWS = 144, 7  # means kept of each window, and windows kept, for cycles of an hour up
+_FEWEST_POINTS = 48  # of a window; slower data is kept for longer
 _LONGEST_PERIOD = 20 * HOUR  # the day's own rhythm is no fault of a loop
 _PIECES = 4  # of a day, in which a cycle is sought whose period drifts too far to show in the whole
 _LEAST_LOGGED = 0.5  # of a day: with less, its travel is not known
@@ -139,27 +140,33 @@ def _measure(stretch: Stretch, slow: Floats, controlled: bool) -> tuple[tuple[fl
     swinging = (y - setpoint if known else y)[1:]
     spectra = spectrum(swinging)
     size = max(len(swinging) // _SLOW_POINTS, 1)
-    slow = np.concatenate([slow, means(swinging, size)])[-_SLOW_POINTS * _SLOW_WINDOWS :]
-    cycle = _cycle(swinging, seconds, spectra) or _cycle(slow, size * seconds)
+    coarse = means(swinging, size)
+    slow = np.concatenate([slow, coarse])[-max(len(coarse), _FEWEST_POINTS) * _SLOW_WINDOWS :]
+    cycle = (
+        _cycle(swinging, seconds, of=spectra)
+        or _cycle(slow, size * seconds, lately=len(coarse))
+        or _drifting(swinging, seconds)
+    )
     found |= zip(_CYCLE, cycle, strict=True) if cycle else {"cycle_amplitude": 0.0}
     if known:
         found |= zip(_LAW, law(u, np.where(manual == 1, np.nan, y), setpoint, seconds), strict=True)
     return tuple(found.values()), slow, _sketch(u[1:], setpoint[1:], spectra) if logged and days == 1 else ""
 
 
-def _cycle(error: Floats, seconds: float, whole: Spectrum | None = None) -> tuple[float, ...] | None:
-    """The amplitude, the period in seconds, the distortion and the steadiness."""
+def _cycle(
+    error: Floats, seconds: float, lately: int = 0, of: Spectrum | None = None
+) -> tuple[float, ...] | None:
+    """The values of `_CYCLE`, if there is one."""
+    cycle = find_cycle(error, longest=_LONGEST_PERIOD / seconds, lately=lately, of=of)
+    return (
+        (cycle.amplitude, cycle.period * seconds, distortion(error, cycle), cycle.steadiness)
+        if cycle
+        else None
+    )
 
-    def measures(values: Floats, cycle: Cycle) -> tuple[float, ...]:
-        return cycle.amplitude, cycle.period * seconds, distortion(values, cycle), cycle.steadiness
 
-    if cycle := find_cycle(error, longest=_LONGEST_PERIOD / seconds, of=whole):
-        return measures(error, cycle)
-    if whole is None:
-        return None
-    found = [
-        measures(piece, cycle) for piece in np.array_split(error, _PIECES) if (cycle := find_cycle(piece))
-    ]
+def _drifting(error: Floats, seconds: float) -> tuple[float, ...] | None:
+    found = [cycle for piece in np.array_split(error, _PIECES) if (cycle := _cycle(piece, seconds))]
     return (*np.median(found, axis=0)[:3].tolist(), 0.0) if 2 * len(found) >= _PIECES else None
 
 

@@ -117,3 +117,12 @@ def test_no_cycle_is_sought_in_a_machine_that_is_no_loop():
     assert loop["cycle_amplitude"][-1] == pytest.approx(1, rel=0.05)
     assert np.isnan(machine["cycle_amplitude"][-1])
     assert machine["travel"][-1] == loop["travel"][-1] > 0
+
+
+def test_a_slow_cycle_is_reported_only_while_it_lasts():
+    time = np.arange(10 * 1440 + 1)
+    wave = np.sin(2 * np.pi * time / 300) * (time < 7 * 1440)
+    noise = np.random.default_rng(0).normal(0, 0.3, len(time))
+    rows = tracker.advance(None, None, Samples(0, MINUTE, 70 + wave + noise, 50 - wave[None]))[1]
+    assert rows["cycle_period"][-6:-3] == pytest.approx(300 * 60, rel=0.05)
+    assert not rows["cycle_amplitude"][-3:].any()
