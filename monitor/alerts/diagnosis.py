@@ -104,7 +104,7 @@ class Case:
 def of_asset(case: Case, quantity: str, side: str) -> Diagnosis:
     """The cause of one asset's fault in that quantity, or of its finding of that name."""
     name, entry = case.name, QUANTITIES.get(quantity)
-    if not case.record.has_input:
+    if case.record.is_machine and quantity == "residual":
         way = "lower" if side == "min" else "higher"
         return _found(case, ("process", "sensor"), f"{name} reads {way} than it did in the same conditions.")
     if quantity == "frozen":
@@ -261,7 +261,7 @@ def _found(
         "sensor": f"Compare the sensor of {name} with a second instrument.",
         "tuning": f"Review the controller's settings of {name}; `monitor tune` proposes some.",
     }
-    if not case.record.has_input:
+    if case.record.is_machine:
         actions["process"] = f"Inspect {name} for wear, friction, fouling or poor cooling."
     absent = set()
     if not case.has_valve or (parts[0] != "valve" and case.friction.sticky is False):

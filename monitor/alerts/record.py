@@ -114,7 +114,7 @@ class Record:
     """What is known of an asset."""
 
     name: str
-    has_input: bool = True
+    is_machine: bool = False  # it has no input, or only a load
     controlled: bool = False  # it has a setpoint
     has_valve: bool = False  # unless it turns out to be a master
     percent: bool = False  # the input is in per cent of travel

@@ -123,7 +123,7 @@ def _record(name: str, asset: Asset, found: _Found, number: int, summary: Summar
     named = bool(ACTUATOR.search(asset.input or ""))
     return Record(
         name,
-        has_input=asset.input is not None,
+        is_machine=asset.input is None or not (asset.dynamics or asset.setpoint or is_valve(asset)),
         controlled=bool(asset.setpoint or asset.mode or asset.pid) or named,
         has_valve=asset.input is not None and (is_valve(asset) or "valve" in details),
         percent=details.get("valve", {}).get("percent", named or "%" in asset.units.input),

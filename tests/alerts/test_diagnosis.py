@@ -20,7 +20,7 @@ VALVES = {
     "unknown": {"valve": Rows(np.array([NIGHT]), {}, ["quiet"])},
     "flow": {"flow": True},
     "pump": {"flow": True, "has_valve": False, "controlled": False},
-    "bearing": {"has_input": False, "has_valve": False, "controlled": False},
+    "bearing": {"is_machine": True, "has_valve": False, "controlled": False},
 }
 
 

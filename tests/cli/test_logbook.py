@@ -207,6 +207,7 @@ def test_a_replay_knows_nothing_of_a_logged_repair_before_its_day(site, imported
     )
     assert [verdict["alert"]["kind"] for verdict in plain] == ["changed"]
     assert logged == plain
+    assert "for wear, friction, fouling or poor cooling" in monitor("status").stdout
 
 
 @pytest.mark.slow
