@@ -14,7 +14,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"
 
 
 def main():
-    from benchmarks.speed import first_day, loops, reports, scans, stage
+    from benchmarks.speed import first_day, loops, machines, reports, scans, stage
     from benchmarks.speed.measure import CPU
 
     benchmarks = {
@@ -23,6 +23,7 @@ def main():
         "start": scans.start_up,
         "scan": scans.whole_scan,
         "first": first_day.scan_and_replay,
+        "machines": machines.unidentifiable,
         "demo": first_day.first_demo,
         "history": scans.long_history,
         "memory": scans.first_scan,
@@ -30,10 +31,11 @@ def main():
         "stage": stage.site_stage,
         "report": reports.large_report,
         "workers": scans.two_workers,
+        "sizing": machines.sizing,
     }
     names = [name for name in sys.argv[1:] if name != CPU] or list(benchmarks)
-    if CPU in sys.argv and "workers" in names:
-        sys.exit(f"'workers' must be timed by the clock. Name the other benchmarks, or leave out {CPU}.")
+    if CPU in sys.argv and {"workers", "sizing"} & set(names):
+        sys.exit(f"'workers' and 'sizing' must be timed by the clock. Name the others, or leave out {CPU}.")
     if unknown := set(names) - set(benchmarks):
         sys.exit(f"No benchmark '{min(unknown)}'. Choose from: {', '.join(benchmarks)}.")
     short = 0

@@ -5,11 +5,13 @@ import os
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import psutil
 
 CPU = "--cpu"
+_LOOK = 0.1  # seconds between two looks at the memory
 
 
 def _now():
@@ -47,18 +49,30 @@ def best_time(work, repeats=5):
     return min(times)
 
 
-def command(folder, *arguments, **variables):
-    """Run `monitor` in a new process. Gives its seconds, start-up included, and its peak memory in MiB."""
+def _resident(process, others):
+    """The bytes that a process, its children and some others hold."""
+    total = 0
+    with suppress(psutil.NoSuchProcess):  # one has just ended
+        for each in (process, *others, *process.children(recursive=True)):
+            total += each.memory_info().rss
+    return total
+
+
+def command(folder, *arguments, others=(), **variables):
+    """Run `monitor` in a new process. Gives its seconds, start-up included, and its peak memory in MiB.
+
+    The memory includes that of its workers, and of the processes whose ids are in `others`.
+    """
+    others = [psutil.Process(pid) for pid in others]
     began, peak = _now(), 0
-    usual = {
-        name: value for name, value in os.environ.items() if not name.endswith("_THREADS")
-    }  # as a user's
+    users = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
     with tempfile.TemporaryFile("w+") as output:
         line = [sys.executable, "-m", "monitor", *arguments]
-        process = psutil.Popen(line, cwd=folder, stdout=output, stderr=output, env=usual | variables)
+        process = psutil.Popen(line, cwd=folder, stdout=output, stderr=output, env=users | variables)
         while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
+            peak = max(peak, _resident(process, others))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(_LOOK)
         if process.returncode:
             output.seek(0)
             raise RuntimeError(f"monitor {' '.join(arguments)} failed:\n{output.read()}")
