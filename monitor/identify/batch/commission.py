@@ -67,27 +67,22 @@ class _Problem:
         return np.concatenate([*(w * part for w, part in zip(self.weights, parts, strict=True)), floor])
 
     def search(self, order: int) -> _Candidate:
-        """Refine the best of a grid of time scales and dead times, for white and for wandering noise."""
+        """Refine the best of a grid of time scales and dead times."""
         rates = np.geomspace(0.5 / self.span.length, 1.5, 7)
         delays = np.unique(np.round(np.linspace(0, math.sqrt(self.span.reach), 8) ** 2)) - 0.1
         shapes = [0.0] if order == 1 else [0.15, 0.6, 3.0]  # second_lag times rate: 1 / (2 damping)²
         free = [RATE, *[SECOND_LAG] * (order - 1), DRIVE, *[DELAY] * (self.delay is None)]
-        fits = []
-        for noise in (np.zeros(2), np.array([0.9, 0.0])):
-            tried = []
-            for rate, shape in itertools.product(rates, shapes):
-                theta = np.array(
-                    [rate, shape and max(shape / rate, regression.LEAST_SECOND_LAG), 0.0, 0.0, 0.0]
-                )
-                unexplained = self.errors(theta, noise)
-                for delay in delays if self.delay is None else [self.delay]:
-                    theta[[DRIVE, DELAY]] = 1.0, delay
-                    response = unexplained - self.errors(theta, noise)
-                    theta[DRIVE] = unexplained @ response / (response @ response + 1e-12)
-                    cost = float(np.sum((unexplained - theta[DRIVE] * response) ** 2))
-                    tried.append(_Candidate(theta.copy(), noise, free, cost))
-            fits.append(self.refine(min(tried, key=lambda fit: fit.cost)))
-        return min(fits, key=lambda fit: fit.cost)
+        noise, tried = np.zeros(2), []
+        for rate, shape in itertools.product(rates, shapes):
+            theta = np.array([rate, shape and max(shape / rate, regression.LEAST_SECOND_LAG), 0.0, 0.0, 0.0])
+            unexplained = self.errors(theta, noise)
+            for delay in delays if self.delay is None else [self.delay]:
+                theta[[DRIVE, DELAY]] = 1.0, delay
+                response = unexplained - self.errors(theta, noise)
+                theta[DRIVE] = unexplained @ response / (response @ response + 1e-12)
+                cost = float(np.sum((unexplained - theta[DRIVE] * response) ** 2))
+                tried.append(_Candidate(theta.copy(), noise, free, cost))
+        return self.refine(min(tried, key=lambda fit: fit.cost))
 
     def refine(self, fit: _Candidate, cancelled: int | None = None) -> _Candidate:
         """The nearest best fit; with a zero tied to the `cancelled` pole, if one is named."""
@@ -139,9 +134,7 @@ class _Problem:
         return seen and all(self.earns(fit, self.refine(tied, pole), 2) for pole in (0, 1))
 
     def earns(self, richer: _Candidate, simpler: _Candidate, parameters: int = 1) -> bool:
-        # A second pole also brings a free response, which is fitted in each window.
-        free_responses = len(self.windows) * ((SECOND_LAG in richer.free) - (SECOND_LAG in simpler.free))
-        return self.count * math.log(simpler.cost / richer.cost) > _EVIDENCE * parameters + 2 * free_responses
+        return self.count * math.log(simpler.cost / richer.cost) > _EVIDENCE * parameters
 
 
 def commission(windows: list[State], span: Span, given: Given) -> State:

@@ -15,6 +15,7 @@ from monitor.identify.auto.commissioning.commission import (
 from monitor.identify.auto.commissioning.gather import COARSE, FEWEST_JUMPS, FINE, TELLING, Gathering
 from monitor.identify.auto.commissioning.moves import restless, set_by_steps
 from monitor.identify.auto.commissioning.search import signal_to_noise
+from monitor.identify.auto.commissioning.travel import ENDLESS
 from monitor.identify.auto.core.sampling import DELAY
 
 # Moves, and the relative standard error that will do with so many. A few must be very clear.
@@ -29,8 +30,10 @@ _RESOLVED_COARSELY = 6 * RESOLVED  # a quicker plant is left to the fine buffer
 
 def shortfall(found: Commissioned, waited: bool) -> float:
     """How many times this much data is needed. Less will do once it has been `waited` for."""
+    # A few moves cannot tell a ramp from a slow lag, or a stop from a response of another shape.
+    plain = not found.model.integrating and found.travel == ENDLESS
+    needs = [*_CLEAR * plain, _GOOD]
     # A model that is still rough after many moves rests on faint correlations, and not on responses.
-    needs = [*_CLEAR * (not found.model.integrating), _GOOD]  # a slow lag takes longer to tell from a ramp
     needs += [_FAIR] * (found.moves < 2 * _FAIR[0] or found.ratio_only)
     needs += _ROUGH * (waited and found.moves < MANY_MOVES)
     growth = min(max(moves / found.moves, (found.error / error) ** 2) for moves, error in needs)
