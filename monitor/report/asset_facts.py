@@ -80,11 +80,8 @@ def _reason(evidence: Evidence, zone: tzinfo) -> str:
 
 def standing(evidence: Evidence, outlook: Outlook, zone: tzinfo) -> str:
     """Where a quantity stands against its limit, in a sentence or two."""
-    value, limit = (evidence.amount(outlook.quantity, level) for level in (outlook.value, outlook.threshold))
-    name, event = words.quantity_name(outlook.quantity, outlook.phase), "to cross"
-    text = f"The {name} is {value}, against a limit of {limit}."
-    if is_full_travel(outlook):
-        text, event = f"At the usual load its valve must be {value} open.", "to be fully open"
+    text = words.against_limit(outlook, evidence.unit_of(outlook.quantity))
+    event = "to be fully open" if is_full_travel(outlook) else "to cross"
     if date := words.ahead(outlook):
         interval = words.interval(outlook, zone)
         return f"{text} It is expected {event} about {words.when(date, outlook, zone)}" + (
@@ -93,16 +90,12 @@ def standing(evidence: Evidence, outlook: Outlook, zone: tzinfo) -> str:
     return text + " By its trend, it is at the limit now." * bool(outlook.crossing and not is_past(outlook))
 
 
-def departure(evidence: Evidence, alert: Alert) -> tuple[Trace, str, str] | None:
-    """The trend behind a `changed` alert, with its latest value and its usual range in words."""
-    trace = evidence.stored_trace(alert.quantity, alert.phase)
+def against_usual(evidence: Evidence, trace: Trace | None) -> tuple[str, str, bool] | None:
+    """A trend's latest value and its usual range in words, and whether the one lies within the other."""
     if trace is None or not (usual := trends.usual_range(trace)):
         return None
-    return (
-        trace,
-        evidence.amount(alert.quantity, trace.value[-1]),
-        evidence.amounts(alert.quantity, usual, "to"),
-    )
+    value, within = evidence.amount(trace.quantity, trace.value[-1]), usual[0] <= trace.value[-1] <= usual[1]
+    return value, evidence.amounts(trace.quantity, usual, "to"), within
 
 
 def open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
@@ -114,9 +107,11 @@ def open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
     latest = next((o for o in evidence.outlooks if concerns(alert, o) and o.value is not None), None)
     current = latest and (alert.kind == "predicted" or (alert.kind == "exceeded" and is_past(latest)))
     message = standing(evidence, latest, zone) if latest and current else alert.message
-    if alert.kind == "changed" and (moved := departure(evidence, alert)):
-        message = f"The {words.topic(alert)} is {moved[1]}, and its usual range is {moved[2]}."
-    if alert.kind == "data" and not alert.quantity and evidence.last_seen:
+    # One that lies within its own range has left its sisters, or is on its way back.
+    usual = against_usual(evidence, evidence.stored_trace(alert.quantity, alert.phase))
+    if alert.kind == "changed" and usual and not usual[2]:
+        message = f"The {words.topic(alert)} is {usual[0]}, and its usual range is {usual[1]}."
+    if alert.kind == "data" and not (alert.quantity or alert.since) and evidence.last_seen:
         remarks.insert(0, f"Last measured {format_date(evidence.last_seen, zone)}")
     look = words.alert_look(alert)
     return Banner(look, f"{look.label}.", message, " · ".join(filter(None, remarks)))

@@ -16,7 +16,7 @@ from monitor.config import schedule
 from monitor.forecast.records import is_expectation, is_past
 from monitor.report import incidents as told
 from monitor.report import sparkline, words
-from monitor.report.asset_facts import Banner, departure
+from monitor.report.asset_facts import Banner, against_usual
 from monitor.report.evidence import Evidence
 from monitor.report.sparkline import Sparkline
 from monitor.report.table import Cell, Table, dated
@@ -55,8 +55,6 @@ def card(incident: Incident, settings: Settings) -> Card:
     """The card of an incident that has not been merged into another."""
     first, cause = settings.assets.get(incident.assets[0]), incident.cause
     about = [first.description if first and told.title(incident).startswith(incident.assets[0]) else ""]
-    units = own.units if (own := settings.assets.get(incident.lead.asset)) else None
-    unit = words.unit_of(incident.lead.alert.quantity, units.input, units.output) if units else ""
     return Card(
         incident.number,
         told.title(incident),
@@ -64,7 +62,7 @@ def card(incident: Incident, settings: Settings) -> Card:
         told.look(incident),
         incident.new,
         incident.criticality == "high",
-        words.sentence(told.at_risk(incident, unit)),
+        words.sentence(told.at_risk(incident, told.unit(incident.lead, settings))),
         words.sentence(told.deadline(incident, settings.zone)),
         (told.what_to_do(incident), *(cause.actions[1:] if incident.open_members else ())),
         cause.reason,
@@ -159,17 +157,8 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         remark=summary.failure if summary.failure and not summary.reason else summary.reason,
         limitless=words.passes_no_limit(open_alerts),
     )
-    changed = next((alert for alert in open_alerts if alert.kind == summary.condition == "changed"), None)
-    if changed and (moved := departure(evidence, changed)):
-        return replace(
-            line,
-            remark="",
-            quantity=words.sentence(words.topic(changed)),
-            levels=f"{moved[1]}, usually {moved[2]}",
-            change="Up" if changed.side == "max" else "Down",
-            crossing="No limit is set",
-            spark=sparkline.sparkline(moved[0], None),
-        )
+    if summary.condition == "changed" or (summary.condition == "healthy" and not (risk and risk.value is not None)):
+        return _with_no_limit(line, evidence)
     explained = summary.condition in ("healthy", "predicted", "exceeded") and not line.limitless
     if not explained or not risk or risk.value is None:
         return line
@@ -194,6 +183,25 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         interval=", ".join(filter(None, (*interval, expected))),
         spark=sparkline.sparkline(trace, risk.threshold) if trace else None,
     )
+
+
+def _with_no_limit(line: Line, evidence: Evidence) -> Line:
+    """The line with the quantity that has changed, or else the first that has a usual range."""
+    changed = [alert for alert in evidence.open_alerts if alert.kind == "changed"]
+    stored = evidence.summary.traces if evidence.summary else ()
+    traces = (evidence.stored_trace(each.quantity, each.phase) for each in changed or stored)
+    for trace in filter(None, traces):
+        if usual := against_usual(evidence, trace):
+            return replace(
+                line,
+                remark=line.remark * (usual[2] or not changed),
+                quantity=words.sentence(words.quantity_name(trace.quantity, trace.phase)),
+                levels=f"{usual[0]}, usually {usual[1]}",
+                change=("Up" if changed[0].side == "max" else "Down") if changed else "",
+                crossing="No limit is set",
+                spark=sparkline.sparkline(trace, None),
+            )
+    return line
 
 
 def line_table(lines: Iterable[Line], zone: tzinfo) -> Table:

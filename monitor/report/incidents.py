@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from datetime import tzinfo
+from typing import TYPE_CHECKING
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident, Member
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import format_date, format_names
 from monitor.report import words
+
+if TYPE_CHECKING:
+    from monitor.config.settings import Settings
 
 _MOST_NAMED = 3
 
@@ -32,6 +36,20 @@ def _machine(incident: Incident) -> str | None:
 def look(incident: Incident) -> words.Look:
     """How to show its condition."""
     return words.alert_look(incident.lead.alert) if incident.open_members else words.look("healthy")
+
+
+def unit(member: Member, settings: Settings) -> str:
+    """That of an alert's quantity, as far as the configuration gives it."""
+    asset = settings.assets.get(member.asset)
+    return words.unit_of(member.alert.quantity, asset.units.input, asset.units.output) if asset else ""
+
+
+def finding(member: Member, settings: Settings) -> str:
+    """An alert in a sentence; while it is open and has a limit, with today's figures and their unit."""
+    outlook = member.outlook
+    if member.alert.kind == "data" or not outlook or outlook.value is None or outlook.threshold is None:
+        return member.alert.message
+    return words.against_limit(outlook, unit(member, settings))
 
 
 def at_risk(incident: Incident, unit: str = "") -> str:

@@ -78,7 +78,7 @@ def record(
         (
             "Repairs",
             f"{len(repairs):,}",
-            f"typically taking back {median(measured):.0%} of the wear" if measured else "none measured yet",
+            f"typically taking back {median(measured):.0%} of the wear" if measured else "none measured yet" * bool(repairs),
         ),
         (
             "False alarms",
@@ -87,22 +87,23 @@ def record(
         ),
         ("Watched", _watched(list(coverage.values())), "of the days on which the assets ran"),
     ]
-    found = _incidents("found", "What was found", [i for i in opened if not i.false_alarm], zone)
+    found = _incidents("found", "What was found", [i for i in opened if not i.false_alarm], settings)
     return Record(
         facts,
         [
             found,
             replace(score.table(sequels, zone, named=True), title="How far ahead"),
             _repairs(repairs, zone),
-            _incidents("false", "What was marked as false", false, zone),
+            _incidents("false", "What was marked as false", false, settings),
             *_coverage(coverage, settings),
         ],
     )
 
 
-def _incidents(key: str, title: str, found: Sequence[Incident], zone: tzinfo) -> Table:
+def _incidents(key: str, title: str, found: Sequence[Incident], settings: Settings) -> Table:
+    zone = settings.zone
+
     def row(incident: Incident) -> list[Cell]:
-        first = min(incident.members, key=lambda member: member.alert.raised_at)
         last = max(incident.members, key=lambda member: member.alert.resolved_at or member.alert.raised_at)
         end = Cell("Still open")
         if closed := incident.closed_at:
@@ -111,7 +112,7 @@ def _incidents(key: str, title: str, found: Sequence[Incident], zone: tzinfo) ->
             Cell(str(incident.number), incident=incident.number, value=incident.number),
             dated(incident.opened_at, zone),
             Cell(told.title(incident), words.sentence(incident.cause.part or "")),
-            Cell(first.alert.message),
+            Cell(told.finding(incident.lead, settings)),
             end,
             Cell(incident.owner or "Nobody", incident.work_order or ""),
         ]

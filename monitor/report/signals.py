@@ -11,13 +11,15 @@ import numpy as np
 
 from monitor.base.units import SECOND, format_time, from_ns
 from monitor.historian.base import Events
-from monitor.report.chart import AMBER, BLUE, INK, MUTED, Axis, Chart, Plot, Series, broken, outline
+from monitor.report.chart import AMBER, BLUE, INK, MUTED, Axis, Chart, Plot, Series, outline
 
 if TYPE_CHECKING:
     from monitor.config.asset import Asset
 
 MOST_POINTS = 3000  # of a tag; so two days of one-minute data are drawn whole
 _MOST_DISTURBANCES = 4
+# A historian that compresses records unevenly, so only a silence that is long in both ways breaks the line.
+_SILENT, _VISIBLE = 20, 0.01  # usual steps; and a share of the stretch
 _LOOKS = {"Measurement": BLUE, "Setpoint": INK, "Valve or input": AMBER, "Disturbance": MUTED}
 
 
@@ -80,5 +82,8 @@ def _series(role: str, events: Events, span: tuple[float, float], held: bool) ->
     series = Series(role, time, value, _LOOKS[role], "steps" if held else "line", 1.2)
     if held and len(time):
         return replace(series, x=np.r_[np.maximum(time, span[0]), span[1]], y=np.r_[value, value[-1]])
-    time, value = broken(time[time >= span[0]], value[time >= span[0]])
-    return replace(series, x=time, y=value)
+    time, value = time[time >= span[0]], value[time >= span[0]]
+    steps = np.diff(time)
+    silence = max(_SILENT * np.median(steps), _VISIBLE * (span[1] - span[0])) if len(steps) else 0.0
+    gaps = np.flatnonzero(steps > silence) + 1
+    return replace(series, x=np.insert(time, gaps, time[gaps] - steps[gaps - 1] / 2), y=np.insert(value, gaps, np.nan))

@@ -176,6 +176,14 @@ def limit_name(outlook: Outlook, unit: str = "") -> str:
     return f"Limit {amount(outlook.quantity, outlook.threshold, unit)}"
 
 
+def against_limit(outlook: Outlook, unit: str) -> str:
+    """Where a quantity stands, in a sentence."""
+    value, limit = (amount(outlook.quantity, level, unit) for level in (outlook.value, outlook.threshold))
+    if is_full_travel(outlook):
+        return f"At the usual load its valve must be {value} open."
+    return f"The {quantity_name(outlook.quantity, outlook.phase)} is {value}, against a limit of {limit}."
+
+
 def chance(probability: float | None) -> str:
     """`87%`; never a claim of certainty."""
     if probability is None:

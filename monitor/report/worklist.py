@@ -208,9 +208,7 @@ def _items(store: Store, settings: Settings, area: str | None) -> Iterator[Item]
         if name not in covered and area in (None, asset.area) and (outlooks := worsening(name)):
             first = min(outlooks, key=_earliest)
             unit = words.unit_of(first.quantity, asset.units.input, asset.units.output)
-            value, limit = (words.amount(first.quantity, v, unit) for v in (first.value, first.threshold))
-            what = words.quantity_name(first.quantity, first.phase)
-            evidence = f"The {what} is {value}, against a limit of {limit}."
+            evidence = words.against_limit(first, unit)
             place = asset.area, asset.equipment or name, name, asset.description, asset.criticality
             yield Item(*place, *_dates(first), False, is_expectation(first), None, _NO_DIAGNOSIS, evidence)
 
@@ -221,10 +219,10 @@ def _of_incident(incident: Incident, outlooks: list[Outlook], settings: Settings
     overdue = any(member.alert.kind == "exceeded" for member in incident.open_members)
     undated = lead.as_of if overdue else incident.due
     earliest, likely, latest = _dates(first) if first and not overdue else (undated, None, None)
-    message = f"{lead.asset}: " * (len(incident.assets) > 1) + lead.alert.message
+    message = f"{lead.asset}: " * (len(incident.assets) > 1) + told.finding(lead, settings)
     return Item(
         asset.area if asset else lead.area,
-        (asset and asset.equipment) or told.title(incident),
+        (asset and asset.equipment) or (name if incident.cause.source else told.title(incident)),
         name,
         asset.description if asset else "",
         incident.criticality,

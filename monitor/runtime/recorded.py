@@ -28,10 +28,14 @@ Thin = Callable[[Events, float], Events]  # is also given the share of the whole
 Recorded = dict[tuple[str, str], Events | str]  # by source and tag: its values, or why there are none
 
 _AT_ONCE = 2  # reads; a historian that hangs then holds up no other page
-_TURN, _ANSWER = 5.0, 30.0  # seconds to wait for a turn, and for the answer
+_ANSWER = 30.0  # seconds to wait for one
 _PIECE = 4 * int(DAY) * SECOND  # that is held in memory before it is thinned
 _REST = 15.0  # seconds for which a source that failed is left alone
 _REST_AFTER_REFUSAL = 3600.0  # and one that refused the login, whose account more tries could lock
+
+
+class BusyError(SourceError):
+    """As many reads are under way as may be."""
 
 
 class Historians:
@@ -94,10 +98,8 @@ class Historians:
             finally:
                 self._turns.release()
 
-        if not self._turns.acquire(timeout=_TURN):
-            raise SourceError(
-                f"The historian '{name}' has yet to answer other readers. Try again in a moment."
-            )
+        if not self._turns.acquire(blocking=False):
+            raise BusyError(f"The historian '{name}' is answering other readers. Try again in a moment.")
         try:
             return guarded(task, name, _ANSWER)
         except HungError:

@@ -87,7 +87,7 @@ def members(connection: Connection, which: ColumnElement[bool]) -> list[Member]:
     query = query.join_from(tables.alerts, tables.assets).order_by(
         _alerts.raised_at, _assets.name, _alerts.id
     )
-    outlooks, found = _latest_outlooks(connection), []
+    outlooks, found = _latest_outlooks(connection, which), []
     for number, name, as_of, *fields in connection.execute(query):
         alert, outlook = Alert(*fields[len(place) :]), None
         if alert.resolved_at is None and not alert.unstable:
@@ -98,17 +98,16 @@ def members(connection: Connection, which: ColumnElement[bool]) -> list[Member]:
     return found
 
 
-def _latest_outlooks(connection: Connection) -> dict[str, list[Outlook]]:
-    """Those of the assets that have an open alert."""
+def _latest_outlooks(connection: Connection, which: ColumnElement[bool]) -> dict[str, list[Outlook]]:
+    """Those of the assets that have an open alert which meets the condition."""
     forecasts = tables.forecasts.c
     stored = {**forecasts, "learnt_from": func.coalesce(forecasts.learnt_from, "")}
     latest = (forecasts.asset_id == _assets.id) & (forecasts.as_of == _assets.forecast_as_of)
     query = select(_assets.name, *(stored[field.name] for field in dataclasses.fields(Outlook)))
     query = query.join_from(tables.assets, tables.forecasts, latest)
     found = defaultdict(list)
-    for name, *fields in connection.execute(
-        query.where(_assets.id.in_(select(_alerts.asset_id).where(_OPEN)))
-    ):
+    alerted = select(_alerts.asset_id).join_from(tables.alerts, tables.assets).where(_OPEN, which)
+    for name, *fields in connection.execute(query.where(_assets.id.in_(alerted.correlate(None)))):
         found[name].append(Outlook(*fields))
     return found
 

@@ -11,6 +11,7 @@ from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from monitor.base.errors import MonitorError, UsageError
+from monitor.runtime.recorded import BusyError
 
 routes = Blueprint("errors", __name__)
 
@@ -59,6 +60,11 @@ def _refused(error: HTTPException) -> ResponseReturnValue:
     if status == 500:  # Flask has logged it
         return page(status, "Something went wrong", "The log of `monitor serve` says what, and where.")
     return page(status, _TITLES.get(status, error.name), str(error.description))
+
+
+@routes.app_errorhandler(BusyError)
+def _busy(error: BusyError) -> ResponseReturnValue:
+    return page(429, "The historian is busy", str(error))  # a chart asks again by itself
 
 
 @routes.app_errorhandler(MonitorError)

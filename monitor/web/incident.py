@@ -43,10 +43,11 @@ def story(number: int) -> ResponseReturnValue:
     valve = reversals(first, zone) if first and incident.open_members else []
     subjects = told.subjects(incident, found)
     own = [subject for subject in subjects if subject.asset == subjects[0].asset][:_MOST_TRENDS]
+    leading = [*{subject.asset: subject for subject in reversed(subjects)}.values()][::-1]  # one for each asset
     parts: Parts = {
         "alerts": alerts,
         "actions": lambda: deeds.table(entries, zone),
-        "together": lambda: told.together([(asset.whole(s.asset), s) for s in subjects], zone),
+        "together": lambda: told.together([(asset.whole(s.asset), s) for s in leading], zone),
         "signals": partial(asset.signal_chart, loops[:_MOST_LOOPS], *period) if period else None,
         **{subject.key: partial(asset.trend_chart, *subject) for subject in own},
         **{f"valve-{n}": panel.chart for n, panel in enumerate(valve)},
@@ -74,7 +75,7 @@ def story(number: int) -> ResponseReturnValue:
         banners=told.banners(incident, found, zone),
         facts=told.facts(incident, zone),
         trends=trends,
-        together=len({subject.asset for subject in subjects}) > 1,
+        together=len(leading) > 1,
         valve=valve,
         names=names,
         loops=loops[:_MOST_LOOPS],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import signal
 import socket
@@ -17,7 +18,9 @@ from monitor.config.web import Web
 from monitor.web.app import LARGEST_REQUEST, create_app
 from monitor.web.site import Site
 
-_THREADS = 8  # each has a connection to the database
+_THREADS = 12  # each has a connection to the database
+# Seconds. A thread gives up Python's lock at each row, and would wait the usual 5 ms to get it back.
+_SWITCH = 0.0002
 _LARGEST_HEADERS = 65_536  # bytes; a sign-on's tickets and cookies can fill half of that
 
 
@@ -40,6 +43,8 @@ def serve(site: Site, announce: Callable[[str], None]) -> None:
             )
             logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is no fault
             signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+            sys.setswitchinterval(_SWITCH)
+            gc.freeze()  # or a collection would go over the libraries and the settings, and stall every page
             announce(web.url or f"http://{_name(web.host)}:{listener.getsockname()[1]}/")
             server.run()
 

@@ -9,6 +9,7 @@ from monitor.cli import demo as command
 from monitor.demo.findings import Finding
 from monitor.demo.plant import DAYS, simulate
 from monitor.demo.site import start_of_data, write_site
+from tests.web.tour import tour_the_demo
 
 START = datetime(2025, 1, 1, 3, 32, tzinfo=UTC)
 
@@ -49,6 +50,7 @@ def test_the_demo_finds_what_was_simulated_and_its_suggestions_work(monitor, tmp
     assert "R-301" in Path(printed["report"]).read_text(encoding="utf-8")
 
     monkeypatch.chdir("demo-site")
+    tour_the_demo(Path("monitor.toml"))
     for words, _ in command._NEXT:
         tried = monitor(*words.split())
         assert tried.returncode == 0, tried.stderr

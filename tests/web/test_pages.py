@@ -4,6 +4,7 @@ import json
 import os
 import re
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import openpyxl
@@ -231,3 +232,20 @@ def test_a_computed_tag_is_computed_for_its_chart(application, config):
     address = f"/assets/{slug('E')}/signals?from=2025-02-16T03:30&to=2025-02-16T04:00&csv=signals"
     found = rows(application(config).test_client().get(address))
     assert [float(row["value"]) for row in found] == pytest.approx([-1, -0.99, -0.98, -0.97])
+
+
+def test_a_busy_historian_holds_up_no_thread(client, monkeypatch):
+    inside, over, read = threading.Barrier(3, timeout=60), threading.Event(), FileSource.read
+
+    def slowly(*arguments):
+        over.is_set() or (inside.wait(), over.wait(60))
+        return read(*arguments)
+
+    monkeypatch.setattr(FileSource, "read", slowly)
+    address = f"{HX}/signals?figure=signals"
+    with ThreadPoolExecutor(2) as pool:
+        first = [pool.submit(client.application.test_client().get, address) for _ in range(2)]
+        inside.wait()
+        third = client.get(address)
+        over.set()
+    assert [answer.status_code for answer in (*(f.result() for f in first), third, client.get(address))] == [200, 200, 429, 200]

@@ -5,12 +5,18 @@ const DAY = 86400000;
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const touch = matchMedia("(pointer: coarse)").matches;
 
-async function describe(box) {
+const PATIENCE = 30; // tries, a second apart, while the historian is busy with other readers
+
+async function describe(box, tries = PATIENCE) {
   if (box.dataset.figure) return JSON.parse(box.dataset.figure);
   const answer = await fetch(box.dataset.source, { redirect: "manual" }).catch(() => {
     throw new Error("The monitor does not answer. Check that it is running.");
   });
   if (answer.type === "opaqueredirect") throw new Error("You were signed out. Open the page again.");
+  if (answer.status === 429 && tries) {
+    await new Promise((done) => setTimeout(done, 1000));
+    return describe(box, tries - 1);
+  }
   const found = await answer.json().catch(() => ({ error: `This chart could not be had (${answer.status}).` }));
   if (found.error) throw new Error(found.error);
   return found;
