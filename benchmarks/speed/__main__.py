@@ -14,7 +14,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"
 
 
 def main():
-    from benchmarks.speed import first_day, loops, machines, reports, scans, stage
+    from benchmarks.speed import first_day, loops, machines, readers, reports, scans, stage
     from benchmarks.speed.measure import CPU
 
     benchmarks = {
@@ -30,6 +30,7 @@ def main():
         "fleet": scans.large_fleet,
         "stage": stage.site_stage,
         "report": reports.large_report,
+        "readers": readers.twenty_readers,
         "workers": scans.two_workers,
         "sizing": machines.sizing,
     }

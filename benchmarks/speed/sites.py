@@ -55,12 +55,12 @@ def export(folder, data, first_day, last_day):
     parquet.write_table(data[first_day * A_DAY : last_day * A_DAY], folder / f"day{first_day:05}.parquet")
 
 
-def enlarge(folder):
+def enlarge(folder, distinct=DISTINCT):
     """Give each configured asset the scanned state of the loop it repeats, which spares commissioning it."""
     settings = load(folder / "monitor.toml")
     with open_store(settings.database) as store:
-        for number in range(DISTINCT, len(settings.assets)):
-            name, twin = f"L{number}", f"L{number % DISTINCT}"
+        for number in range(distinct, len(settings.assets)):
+            name, twin = f"L{number}", f"L{number % distinct}"
             state = stored.load(store, twin).state
             asset, cursor = settings.assets[name], state.cursor
             tags = asset.input, asset.output
