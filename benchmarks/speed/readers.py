@@ -56,17 +56,23 @@ def _copy_results(file):
     with closing(sqlite3.connect(file)) as database, database:
 
         def columns(name):
-            return [row[1] for row in database.execute(f"pragma table_info(monitor_{name})") if row[1] != "id"]
+            return [
+                row[1] for row in database.execute(f"pragma table_info(monitor_{name})") if row[1] != "id"
+            ]
 
         def copy(name, where, **changes):
             names = [*columns(name), *changes.keys() & {"id"}]
             values = ", ".join(str(changes.get(column, f'"{column}"')) for column in names)
             listed = ", ".join(f'"{column}"' for column in names)
-            database.execute(f"insert into monitor_{name} ({listed}) select {values} from monitor_{name} where {where}")
+            database.execute(
+                f"insert into monitor_{name} ({listed}) select {values} from monitor_{name} where {where}"
+            )
 
         (first,) = database.execute("select min(as_of) from monitor_forecasts").fetchone()
         for night in range(1, DAYS - 5):
-            copy("forecasts", f"as_of = '{first}'", as_of=f"date(as_of, '-{night} days') || substr(as_of, 11)")
+            copy(
+                "forecasts", f"as_of = '{first}'", as_of=f"date(as_of, '-{night} days') || substr(as_of, 11)"
+            )
         ids = dict(database.execute("select name, id from monitor_assets"))
         own = ", ".join(f'"{column}"' for column in columns("assets") if column != "name")
         for number in range(LOOPS, ASSETS):
@@ -93,7 +99,9 @@ def _reader(base, seed, incidents, going, seconds):
 
         def timed(kind, address, form=None):
             began = time.perf_counter()
-            while (answer := client.request("POST" if form else "GET", address, data=form)).status_code == 429:
+            while (
+                answer := client.request("POST" if form else "GET", address, data=form)
+            ).status_code == 429:
                 time.sleep(1)  # as a chart does while the historian is busy
             seconds[kind].append(time.perf_counter() - began)
             return answer.raise_for_status().text
@@ -110,7 +118,9 @@ def _reader(base, seed, incidents, going, seconds):
 
 def _read_during_a_scan(folder, day):
     monitor, seconds, peak = [sys.executable, "-m", "monitor"], defaultdict(list), 0
-    incidents = query(folder, "select group_concat(incident) from incident_history where closed_at is null").split(",")
+    incidents = query(
+        folder, "select group_concat(incident) from incident_history where closed_at is null"
+    ).split(",")
     server = psutil.Popen([*monitor, "serve", "--port", "0"], cwd=folder, stdout=subprocess.PIPE, text=True)
     scan = None
     try:
@@ -134,7 +144,11 @@ def _read_during_a_scan(folder, day):
         for process in filter(None, (server, scan)):
             if process.poll() is None:
                 process.terminate()
-    charts, raw, pages = seconds.pop("chart"), seconds.pop("historian"), np.concatenate(list(seconds.values()))
+    charts, raw, pages = (
+        seconds.pop("chart"),
+        seconds.pop("historian"),
+        np.concatenate(list(seconds.values())),
+    )
     yield Figure(f"{len(pages)} pages, {len(incidents)} open incidents: median seconds", np.median(pages))
     yield Figure("  95% come within, seconds", np.quantile(pages, 0.95), most=0.5)
     yield Figure(f"  95% of their {len(charts)} trends come within, seconds", np.quantile(charts, 0.95))

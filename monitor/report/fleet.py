@@ -157,7 +157,9 @@ def line_of(evidence: Evidence, zone: tzinfo) -> Line:
         remark=summary.failure if summary.failure and not summary.reason else summary.reason,
         limitless=words.passes_no_limit(open_alerts),
     )
-    if summary.condition == "changed" or (summary.condition == "healthy" and not (risk and risk.value is not None)):
+    if summary.condition == "changed" or (
+        summary.condition == "healthy" and not (risk and risk.value is not None)
+    ):
         return _with_no_limit(line, evidence)
     explained = summary.condition in ("healthy", "predicted", "exceeded") and not line.limitless
     if not explained or not risk or risk.value is None:

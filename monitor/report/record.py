@@ -78,7 +78,9 @@ def record(
         (
             "Repairs",
             f"{len(repairs):,}",
-            f"typically taking back {median(measured):.0%} of the wear" if measured else "none measured yet" * bool(repairs),
+            f"typically taking back {median(measured):.0%} of the wear"
+            if measured
+            else "none measured yet" * bool(repairs),
         ),
         (
             "False alarms",

@@ -86,4 +86,6 @@ def _series(role: str, events: Events, span: tuple[float, float], held: bool) ->
     steps = np.diff(time)
     silence = max(_SILENT * np.median(steps), _VISIBLE * (span[1] - span[0])) if len(steps) else 0.0
     gaps = np.flatnonzero(steps > silence) + 1
-    return replace(series, x=np.insert(time, gaps, time[gaps] - steps[gaps - 1] / 2), y=np.insert(value, gaps, np.nan))
+    return replace(
+        series, x=np.insert(time, gaps, time[gaps] - steps[gaps - 1] / 2), y=np.insert(value, gaps, np.nan)
+    )

@@ -43,7 +43,9 @@ def story(number: int) -> ResponseReturnValue:
     valve = reversals(first, zone) if first and incident.open_members else []
     subjects = told.subjects(incident, found)
     own = [subject for subject in subjects if subject.asset == subjects[0].asset][:_MOST_TRENDS]
-    leading = [*{subject.asset: subject for subject in reversed(subjects)}.values()][::-1]  # one for each asset
+    leading = [*{subject.asset: subject for subject in reversed(subjects)}.values()][
+        ::-1
+    ]  # one for each asset
     parts: Parts = {
         "alerts": alerts,
         "actions": lambda: deeds.table(entries, zone),

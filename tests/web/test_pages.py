@@ -248,4 +248,9 @@ def test_a_busy_historian_holds_up_no_thread(client, monkeypatch):
         inside.wait()
         third = client.get(address)
         over.set()
-    assert [answer.status_code for answer in (*(f.result() for f in first), third, client.get(address))] == [200, 200, 429, 200]
+    assert [answer.status_code for answer in (*(f.result() for f in first), third, client.get(address))] == [
+        200,
+        200,
+        429,
+        200,
+    ]

@@ -23,7 +23,9 @@ def tour_the_demo(config):
                 links = re.findall(r'<a [^>]*href="(/[^"?]*)"|data-source="([^"]*)"', answer.text)
                 addresses += {unescape("".join(link)) for link in links} - {*addresses}
         assert len(addresses) > 100
-        opening = {page.partition(" ")[0].rstrip(":"): (a, page) for a, page in said.items() if "/incidents/" in a}
+        opening = {
+            page.partition(" ")[0].rstrip(":"): (a, page) for a, page in said.items() if "/incidents/" in a
+        }
         assert "fully open" in opening["TIC-601"][1].partition("The evidence")[0]
         assert "MT501.PV" in opening["DR-501"][1].partition("The signals")[0]
         plots = client.get(opening["FIC-802"][0] + "?figure=signals").json["plots"]
@@ -32,5 +34,7 @@ def tour_the_demo(config):
         page = act(client, opening["P-901B"][0], "accept", note="A new bearing runs warmer")
         assert "accepted the present state of P-901B" in text(page)
         assert "P-901B" not in text(client.get("/"))
-        client.post(re.search(r"/actions/\d+/undo", page.text)[0], data={"csrf_token": hidden(page, "csrf_token")})
+        client.post(
+            re.search(r"/actions/\d+/undo", page.text)[0], data={"csrf_token": hidden(page, "csrf_token")}
+        )
         assert "P-901B" in text(client.get("/"))
