@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import uuid
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -35,6 +36,7 @@ log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
 STOPPED = "The scan was stopped first. The next one goes on from here."
+_RETRIES = 10  # of an asset whose step was overtaken; people do not act on it so often in one scan
 
 
 @dataclass
@@ -186,6 +188,7 @@ class _Run:
         result.as_of = until or result.as_of
         number = scans.begin_scan(self.store, kind, result.as_of)
         groups, shares = Groups(self.store, self.settings, self.workers), dict[str, float]()
+        overtaken = Counter[str]()
         total = rehearsed = float(groups.extra_work(replay=kind == "replay"))
         rehearsals = partial(self._jobs, kind, until, groups)
         for done_so_far in groups.prepare(rehearsals, None if kind == "replay" else result.as_of):
@@ -199,6 +202,9 @@ class _Run:
                 try:
                     saved = self._commit(job, done)
                 except assets.StaleError:  # someone has just recorded a repair, or set the baseline
+                    overtaken[job.name] += 1
+                    if overtaken[job.name] > _RETRIES:
+                        raise
                     self.workers.follow_up(self._reloaded(job))
                     continue
                 if done.more:
