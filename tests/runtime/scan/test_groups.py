@@ -40,7 +40,8 @@ def replayed(tmp_path_factory, fleet):
 
 def test_an_asset_learns_from_the_night_after_another_has_crossed(replayed):
     rows, alerts = replayed.view("forecast_history"), replayed.view("alert_history")
-    first = alerts[alerts.kind == "exceeded"].raised_at.min()
+    first = replayed.view("monitor_lessons").known_at.min()
+    assert alerts[alerts.kind == "exceeded"].raised_at.min() <= first < "2025-01-23"
     taught = rows[rows.learnt_from != ""]
     assert pd.Timestamp(taught.as_of.min()) == pd.Timestamp(first) + pd.Timedelta(days=1)
     assert taught[taught.asset == "A"].learnt_from.iloc[0] == "1 like asset"
@@ -69,7 +70,7 @@ def test_the_rows_do_not_depend_on_the_order_or_the_workers(tmp_path, fleet, rep
 
 def test_status_and_report_say_what_was_learnt_and_how_the_warnings_fared(tmp_path, fleet):
     site = made(tmp_path, fleet)
-    for night in (12, 20.5, 21):
+    for night in (12, 21.5, 22):
         assert scan(site.settings, day(night)).ok
     status = ["status", "A", "--config", str(site.config)]
     (forecast,) = json.loads(CliRunner().invoke(app, [*status, "--json"]).stdout)["forecasts"]

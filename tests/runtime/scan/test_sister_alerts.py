@@ -10,7 +10,7 @@ from tests.runtime.scan.site import START, Site, day
 
 AGE = np.arange(100 * 12) / 12
 RAMP = np.clip(AGE - 50, 0, 40) / 40  # from nothing on day 50 to one on day 90
-KEYS = 'sisters = "pumps"\ndynamics = false\nunits.output = "K"\n'
+KEYS = 'sisters = "pumps"\ndynamics = false\nunits = { input = "kW", output = "K" }\n'
 LIMIT = "limits.residual.max = 5"
 
 
