@@ -168,7 +168,7 @@ def _against_limits(
         if (outlook.confirmed or is_past(outlook)) and (bound := track.resolve(limit)):
             left = gauge.heading_for(bound)
             if (usual := left.usual if left else gauge.usual) and usual.direction == bound.direction:
-                onsets = (Onset(*subject, moment(began(usual)), bool(left and left.view.shared)),)
+                onsets = (Onset(*subject, moment(began(usual)), bool(left and left.shared)),)
         found += Assessment((outlook,), lessons=lessons, onsets=onsets)
     return found
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import DAY
-from monitor.forecast.gauge import Departure, Gauge, View, began
+from monitor.forecast.gauge import Departure, Gauge, began
 from monitor.forecast.records import Tolerance
 from monitor.forecast.track import moment
 from monitor.forecast.usual import MONTH, SHORTEST, WEEK, Usual
@@ -75,12 +75,15 @@ def change(gauge: Gauge, tolerance: Tolerance, known: Known | None) -> Change | 
     if known and not known.shared:
         return _followed(gauge, tolerance, known)
     found = gauge.departure(tolerance)
-    if known and (found is None or found.view.shared or _is_better(gauge, found)):
+    if known and (found is None or found.shared or _is_better(gauge, found)):
         return _followed(gauge, tolerance, known)
     if found is None:
         return None
     verdict: Verdict = "better" if _is_better(gauge, found) else "worse"
-    return _change(gauge, found.view, found.usual, verdict, found.size, moment(began(found.usual)))
+    since, track = moment(began(found.usual)), gauge.track
+    return Change(
+        track.quantity, track.phase, verdict, found.size, since, found.view.sisters, found.shared, found.usual
+    )
 
 
 def _is_better(gauge: Gauge, found: Departure) -> bool:
@@ -97,17 +100,5 @@ def _followed(gauge: Gauge, tolerance: Tolerance, known: Known) -> Change | None
     size = found.recent(max(min(len(view.days) - found.onset, WEEK), SHORTEST)) - found.level
     least = tolerance.least(found.level)
     verdict: Verdict = "worse" if known.direction * size > least else "easing"
-    followed = _change(gauge, view, found, "over" if furthest < _BACK * least else verdict, size, known.since)
-    return replace(followed, shared=known.shared)
-
-
-def _change(
-    gauge: Gauge,
-    view: View,
-    found: Usual,
-    verdict: Verdict,
-    size: float,
-    since: datetime,
-) -> Change:
-    track = gauge.track
-    return Change(track.quantity, track.phase, verdict, size, since, view.sisters, view.shared, found)
+    verdict, track = "over" if furthest < _BACK * least else verdict, gauge.track
+    return Change(track.quantity, track.phase, verdict, size, known.since, view.sisters, known.shared, found)

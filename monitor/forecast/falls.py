@@ -15,7 +15,7 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
 from monitor.forecast.records import HELPED
-from monitor.forecast.usual import FORTNIGHT, SEASON, SHORTEST, SURE, WEEK
+from monitor.forecast.usual import FORTNIGHT, SEASON, SHORTEST, SURE, WEEK, isotonic
 
 _WIDTHS = (SHORTEST, WEEK, FORTNIGHT)  # days on either side; noisy days and a long memory need more
 _STEEPER = 1.5  # times the steepest rise
@@ -53,18 +53,18 @@ def falls(values: Floats, least: float, worse: float, known: Sequence[int]) -> l
         worn = pt.middle(values[end - width : end]) - pt.middle(values[start : (start + end) // 2])
         undoes = direction * worse >= 0 and HELPED / 2 < worn / size < 1 / HELPED
         steep = abs(size) > _STEEPER * (-direction * drop).max()
-        if undoes and steep and not _came_in_steps(-direction * drops[SHORTEST][start:end]):
+        if undoes and steep and not _came_in_steps(direction * values[start:end], abs(size)):
             last = values[end - width : end]
             still_worn = np.flatnonzero(direction * (pt.middle(last) - last) < _STILL_WORN * abs(size))
             found.append(Fall(end - width + int(still_worn[-1]) + 1, direction))
     return found
 
 
-def _came_in_steps(rises: Floats) -> bool:
-    """Whether these rises over a few days, which end with the fall, hold a step. Wear may end steeply."""
-    beyond = rises - pt.middle(rises)
-    step = max(-_STEP * rises.min(), SURE * pt.MAD_TO_SD * pt.middle(np.abs(beyond)))
-    return bool((beyond[: -WEEK - SHORTEST] > step).any())
+def _came_in_steps(values: Floats, fall: float) -> bool:
+    """Whether the rise before a fall holds a step. Spells that came back are none, and wear may end steeply."""
+    worn = isotonic(values)
+    rises = worn[SHORTEST:] - worn[:-SHORTEST]
+    return bool((rises[:-WEEK] - pt.middle(rises) > _STEP * fall).any())
 
 
 def _edges(values: Floats, drop: Floats, width: int, least: float, worse: float) -> Iterator[int]:

@@ -18,7 +18,6 @@ from monitor.forecast.track import Bound, Track
 from monitor.forecast.usual import (
     FORTNIGHT,
     MONTH,
-    SHORTEST,
     WEEK,
     WINDOWS,
     Days,
@@ -33,7 +32,7 @@ _SHARED = tuple(window._replace(times=times) for window, times in zip(WINDOWS, (
 # On the way to a limit, the trend is further evidence, and quick wear leaves no time to wait. But nobody
 # chose a default limit, and the dynamics of sound machines go a good part of the way to one.
 _TO_A_LIMIT, _TO_A_DEFAULT = (tuple(w._replace(times=times) for w in WINDOWS) for times in (0.5, 2.0))
-_OWN_PART = 0.5  # of a change against the sisters must be the asset's own, and not theirs the other way
+_OWN_PART = 0.5  # of a change must show both as it is and against the sisters
 _WORN = 0.25  # of the way from the usual level to a limit: less is no wear to warn of, or to repair
 _PLAIN = 5.0  # standard deviations: once wear is this plain, later days say no more of its start
 _ONSETS = 60  # the most that are tried
@@ -45,7 +44,6 @@ class View:
 
     days: Days
     sisters: int = 0  # how many they are set against
-    shared: bool = False  # there are sisters, and they are not taken out
 
     def change(self, before: slice, after: slice) -> float:
         """From the median of some days to that of others."""
@@ -59,6 +57,7 @@ class Departure:
     view: View
     usual: Usual
     window: Window  # over which that is sure
+    shared: bool = False  # its sisters have changed with it
 
     @property
     def size(self) -> float:
@@ -89,7 +88,7 @@ class Gauge:
             return Gauge(track, (View(own),))
         apart, time, known = series.copy(), series[:, pt.LAST], np.isfinite(shared)
         apart[:, pt.VALUE] -= np.interp(time, time[known], shared[known])
-        return Gauge(track, (View(by_day(apart, day), sisters.usual_count), View(own, shared=True)))
+        return Gauge(track, (View(by_day(apart, day), sisters.usual_count), View(own)))
 
     @property
     def days(self) -> Days:
@@ -159,23 +158,22 @@ class Gauge:
         end: int | None = None,
         windows: Sequence[Window] = WINDOWS,
     ) -> Departure | None:
-        """Its departure in that direction or either, now or as of so many days; None if it has none."""
+        """Its departure in that direction or either, now or as of so many days; None if it has none.
+
+        It is the asset's own if either view shows it and the other bears it out. Noisy sisters blur the one,
+        and the weather the other.
+        """
         for place, view in enumerate(self.views):
             found = self._present[place] if end is None else self.usual_before(view, end)
             if found is None or found.direction * direction < 0:
                 continue
             least = tolerance.least(found.level)
-            if window := found.clear(least, _SHARED if view.shared else windows):
-                departure, last = Departure(view, found, window), len(found.days)
-                days = found.sound, slice(last - max(window.days // 2, SHORTEST), last)
-                if view.shared:  # the sisters' own part must be enough
-                    if (
-                        found.direction * (departure.size - self.views[0].change(*days))
-                        > window.times * least
-                    ):
-                        return departure
-                elif self.is_own(view, *days):
-                    return departure
+            if (window := found.clear(least, windows)) and self.is_own(view, *found.compared(window)):
+                return Departure(view, found, window)
+            if window and view is not self.views[0] and (window := found.clear(least, _SHARED)):
+                theirs = found.size(window) - self.views[0].change(*found.compared(window))
+                if found.direction * theirs > window.times * least:
+                    return Departure(view, found, window, shared=True)
         return None
 
     def heading_for(self, bound: Bound, *, default: bool = False) -> Departure | None:
@@ -202,9 +200,9 @@ class Gauge:
         )
 
     def is_own(self, view: View, before: slice, after: slice) -> bool:
-        """Whether it changed itself as the view shows. Two hot sisters make a third look cold."""
+        """Whether all views agree with this one. Two hot sisters make a third look cold."""
         shown = view.change(before, after)
-        return self.views[-1].change(before, after) * shown > _OWN_PART * shown**2
+        return all(other.change(before, after) * shown > _OWN_PART * shown**2 for other in self.views)
 
 
 def towards(bound: Bound) -> Tolerance:

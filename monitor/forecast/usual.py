@@ -178,6 +178,10 @@ class Usual:
                 return window
         return None
 
+    def compared(self, window: Window) -> tuple[slice, slice]:
+        """The sound days, and those of the later half of a window."""
+        return self.sound, slice(len(self.days) - max(window.days // 2, SHORTEST), len(self.days))
+
     def size(self, window: Window) -> float:
         """The level over the later half of a window, less the usual one."""
         return self.recent(max(window.days // 2, SHORTEST)) - self.level
