@@ -1,7 +1,7 @@
 """Twenty readers of the web application, while a scan runs on 1,000 assets with three years stored.
 
 Ten loops are really scanned for three years, and the rest are copies of them. One in ten wears, and so has an
-incident. The database takes about 10 GB. A reader opens a page and its charts, and the next some seconds later.
+incident. The database takes about 10 GB. A reader opens a page and its charts every few seconds.
 """
 
 import html
@@ -52,7 +52,7 @@ def _store_years(folder):
 
 
 def _copy_results(file):
-    """Give each loop a forecast for every night, and each copy the rows of its loop, with its own incident."""
+    """Give each loop a forecast for every night, and each copy its loop's rows and its own incident."""
     with closing(sqlite3.connect(file)) as database, database:
 
         def columns(name):

@@ -154,8 +154,11 @@ class Forecast:
             return None
         if moved > _NEGLIGIBLE * bound.margin and moved > _STEADY * found.deviation(WEEK):
             return None
-        # In noisy data, slow wear shows first in the level of a month.
-        if abs(found.recent(MONTH) - found.level) > max(_NEGLIGIBLE * bound.margin, found.deviation(MONTH)):
+        # In noisy data slow wear passes for the usual level, and shows only against the cycle's first weeks.
+        first = pt.middle(found.days.value[found.start :][:MONTH])
+        if abs(found.recent(MONTH) - first) > max(
+            _NEGLIGIBLE * bound.margin, found.wander + found.error(MONTH)
+        ):
             return None
         return found.level, found.deviation(1)
 
@@ -175,7 +178,7 @@ class Forecast:
             own = paths = thesis.fit_thesis(series, self._options, last + ahead)
         else:
             model, scale = self._options.model, track.scale(bound)
-            spells = rounded(usual.wander, bound.margin) if (usual := self._gauge.seasoned) else 0.0
+            spells = rounded(usual.spells, bound.margin) if (usual := self._gauge.seasoned) else 0.0
             setting = Setting(model, self._horizon, scale, track.proportional, self._restarted, spells)
             if (fit := fit_trend(series, setting, ahead)) is None:
                 return None

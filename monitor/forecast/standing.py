@@ -9,7 +9,7 @@ import numpy as np
 from monitor.base.types import Floats
 from monitor.forecast import points as pt
 from monitor.forecast.track import Bound, Track
-from monitor.forecast.usual import SHORTEST, WINDOWS, Usual
+from monitor.forecast.usual import SURE, WINDOWS, Usual
 
 _UNCHECKED = 2.0  # stated errors are taken to be this many times larger until the wander is known
 _RECENT = 0.25  # memories
@@ -31,7 +31,7 @@ def beyond(track: Track, bound: Bound, usual: Usual | None) -> float | None:
         # The question is whether the truth could be at the limit, and errors grow with the value.
         error *= min(max(abs(limit / (limit + latest or limit)), 0.5), 1.0)
     score = latest / math.hypot(error, track.bias, bound.doubt)
-    if usual and latest + limit - direction * usual.level < usual.reach(SHORTEST):
+    if usual and latest + limit - direction * usual.level < SURE * math.hypot(usual.error(1), usual.wander):
         score = min(score, 0.0)  # it has had such spells while it was sound
     # A level that has held for weeks is surer than the latest one, unless that has since come well inside.
     for window in WINDOWS[2:] if usual and score > -2 else ():

@@ -138,6 +138,11 @@ class Usual:
         """s: how far the level strays for weeks on end."""
         return self._spreads[0]
 
+    @property
+    def spells(self) -> float:
+        """The part of the wander that the scatter of single days does not account for."""
+        return math.sqrt(max(self.wander**2 - self.error(FORTNIGHT) ** 2, 0.0))
+
     def deviation(self, days: float) -> float:
         """σ: how far the level over so many days strays."""
         wander, scatter = self._spreads

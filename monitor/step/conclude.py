@@ -52,6 +52,7 @@ def conclude(
         saved = following(saved, step)
     watch = replace(state.watch, first_scan=state.watch.first_scan or to_ns(now))
     findings = [finding for _, report in reports for finding in report.findings]
+    findings += [] if judgement.follows_load(asset, state, reports) else visibility.misfit(watch)
     seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
     step = replace(step, state=replace(step.state, watch=watch))
     if occasion.kind == "scan":  # a stop that a replay passes through may be long over

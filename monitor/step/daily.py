@@ -48,6 +48,7 @@ class Report:
     obstacles: dict[str, str] = field(default_factory=dict)  # why `ok` rows lack a quantity; after "because"
     details: dict[str, Any] = field(default_factory=dict)  # plain data, kept in the asset's summary
     output: float | None = None  # of the balance: at the reference conditions, unless that is about zero
+    loaded: bool = False  # of the balance: its input is no actuator, and no controller holds its output
     full_travel: float | None = None  # of the balance: where its input is the position of a valve
 
     def resolved(self, limit: Limit, history: State | None) -> Limit:
@@ -82,6 +83,7 @@ def balance_report(asset: Asset, state: balance.BalanceState, described: bool) -
         (Finding("reach", wording.lost_travel(travel.ceiling, travel.highest), seen),) if travel.lost else (),
         balance_words.OBSTACLES,
         output=output,
+        loaded=not (is_valve or plant.reference.inverse),
         full_travel=OPEN if is_valve else None,
     )
 

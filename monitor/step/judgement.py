@@ -23,6 +23,7 @@ from monitor.forecast.records import Repair, Tolerance, merged
 from monitor.step import sisters
 from monitor.step.baseline import BEGINNINGS, Baseline
 from monitor.step.daily import Report
+from monitor.step.loop import is_loop
 from monitor.step.outcome import Occasion, Outcome, Saved
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS, Tracker
@@ -31,8 +32,9 @@ Reports = Sequence[tuple[Tracker, Report]]
 
 # The dynamics of sound real machines move by a quarter with the seasons, so these lie just inside the
 # default limits. A dead time matters by how it compares with the time constant.
-_GAIN, _TIME_CONSTANT = Tolerance(share=0.3), Tolerance(share=0.4)
+_GAIN, _TIME_CONSTANT = 0.3, 0.4
 _DEAD_TIME, _OF_TIME_CONSTANT = 0.5, 0.25
+_LOADED = 2.0  # times those, where the input is a load that never rests
 
 
 def watched(asset: Asset) -> set[str]:
@@ -49,11 +51,21 @@ def _paired(names: set[str]) -> set[str]:
     return names if names.isdisjoint(pair := given_by("balance")) else names.union(pair)
 
 
+def follows_load(asset: Asset, state: AssetState, reports: Reports) -> bool:
+    """Whether it is a machine whose input nobody moves, and which never rests.
+
+    Weather that no tag shows moves with such a load, so the dynamics of a sound machine can double and come
+    back. Its residual is the measure of its wear. The dynamics get no default limit and no test of their fit.
+    """
+    return state.watch.restless and not is_loop(asset) and any(report.loaded for _, report in reports)
+
+
 def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occasion: Occasion) -> Assessment:
     """The assessments of all trackers together."""
     found, horizon, now = Assessment(), asset.horizon or occasion.horizon, occasion.now
     configured = asset.limits.flat()
-    bounds, names = configured or asset.bounds, watched(asset)
+    loaded, names = follows_load(asset, state, reports), watched(asset)
+    bounds = configured if loaded else asset.bounds
     shared = Context(
         known=known_changes(saved.alerts), sisters=sisters.known(saved, now), withdrawn=saved.withdrawn
     )
@@ -63,7 +75,11 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
         limits = [limit for limit in bounds if limit.quantity in tracker.quantities]
         limits += () if configured else report.limits
         limits = [report.resolved(limit, kept.history if kept else None) for limit in limits]
-        tolerances = _of_dynamics(history) if tracker.name == DYNAMICS else report.tolerances
+        tolerances = (
+            _of_dynamics(history, _LOADED if loaded else 1.0)
+            if tracker.name == DYNAMICS
+            else report.tolerances
+        )
         context = replace(
             shared,
             tolerances=tolerances,
@@ -142,11 +158,14 @@ def _phases(history: State | None) -> list[State]:
     return list(history["phases"].values()) if history else []
 
 
-def _of_dynamics(history: State | None) -> dict[str, Tolerance]:
-    tolerances = {"gain": _GAIN, "time_constant": _TIME_CONSTANT}
+def _of_dynamics(history: State | None, times: float) -> dict[str, Tolerance]:
+    tolerances = {
+        "gain": Tolerance(share=times * _GAIN),
+        "time_constant": Tolerance(share=times * _TIME_CONSTANT),
+    }
     lags = np.concatenate(
         [[], *(phase["baseline"][:, COLUMN["time_constant"]] for phase in _phases(history))]
     )
     if len(lags := lags[np.isfinite(lags)]):
-        tolerances["dead_time"] = Tolerance(_OF_TIME_CONSTANT * pt.middle(lags), _DEAD_TIME)
+        tolerances["dead_time"] = Tolerance(times * _OF_TIME_CONSTANT * pt.middle(lags), times * _DEAD_TIME)
     return tolerances

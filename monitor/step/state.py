@@ -49,6 +49,7 @@ class Watch:
     status: str | None = None  # of the latest row
     response: float | None = None  # seconds: the time constant and the dead time
     integrating: bool = False
+    restless: bool = False  # its input hardly ever rests
     stretch: Move | None = None
     quality: dict[str, int] = field(default_factory=lambda: {"samples": 0, "usable": 0, "recorded": 0})
     days: dict[str, DaysSeen] = field(default_factory=dict)  # by tracker

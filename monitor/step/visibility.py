@@ -27,6 +27,7 @@ _UNSEEING = ("quiet", "gap", "off", "frozen", "saturated")
 _DAY = int(DAY) * SECOND
 _LASTING = 7 * _DAY  # of good fits, and then of poor ones, for a loss of fit to be a finding
 _NOVEL = 3.0  # standard deviations of the conditions at the baseline
+_LIKELY = 0.5
 _STRETCH_POINTS = 240
 _STRETCH_RESPONSES = 12  # a stretch is about this many response times long
 
@@ -74,6 +75,7 @@ def after_rows(watch: Watch, rows: Estimates) -> Watch:
             excused={**watch.excused, DYNAMICS: 0},
             misfit_for=0,
             integrating="integrating" in (rows.text("note")[good[-1]] or ""),
+            restless="restless" in rows.numbers and bool(rows["restless"][good[-1]]),
             response=sum((time for time in times if not math.isnan(time)), 0.0),
         )
     spans = np.minimum(_intervals(watch, rows), _DAY)
@@ -171,6 +173,13 @@ def stretch(watch: Watch) -> Stretch | None:
     return Stretch(kept.start, kept.sample_time, kept.inputs.tolist(), kept.outputs.tolist())
 
 
+def misfit(watch: Watch) -> list[Finding]:
+    """The finding, if a model of the dynamics that used to fit has long stopped fitting."""
+    if min(watch.fitted_for, watch.misfit_for) < _LASTING or watch.last_row is None:
+        return []
+    return [Finding("fit", wording.MISFIT, from_ns(watch.last_row - _LASTING))]
+
+
 def summarise(
     asset: Asset, state: AssetState, failure: str | None, findings: Sequence[Finding]
 ) -> Visibility:
@@ -188,8 +197,6 @@ def summarise(
         for name, (last_ok, status) in latest.items()
         if name in state.trackers
     }
-    if min(watch.fitted_for, watch.misfit_for) >= _LASTING and watch.last_row is not None:
-        findings = (*findings, Finding("fit", wording.MISFIT, from_ns(watch.last_row - _LASTING)))
     gathered = None if cursor["grid"] else cursor.get("gathered")
     spacing = cursor["grid"]["spacing"] if cursor["grid"] else 0
     if gathered:
@@ -257,6 +264,11 @@ def condition(
     watched = [o for o in outlooks if o.status != "not_tracked" and (in_part is None or o.value is not None)]
     if past := next(filter(is_past, watched), None):
         return "suspect", f"{wording.exceeded(past)} That is not yet beyond doubt."
+    if near := next((o for o in watched if (o.confirmed or 0) >= _LIKELY and o.crossing), None):
+        return (
+            "suspect",
+            f"{wording.predicted(near)} A crossing is likely, but not yet sure enough for an alert.",
+        )
     if seen.faults:
         return "suspect", f"{broken.finding(seen.faults)} That has not yet lasted long enough for an alert."
     if watched and all(outlook.beyond is None for outlook in watched):

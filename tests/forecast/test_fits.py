@@ -18,7 +18,7 @@ def fitted(monkeypatch):
 def test_a_steady_quantity_is_seldom_fitted(fitted):
     story = live(track(lambda day: 1000.0, 120, error=0.02), range(5, 121))
     assert {outlook.status for outlook in story.outlooks} == {"no_trend"}
-    assert len(fitted) < 20
+    assert len(fitted) < len(story.outlooks) / 5
 
 
 def test_a_slow_drift_well_within_the_noise_is_not_taken_for_steady():

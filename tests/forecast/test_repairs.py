@@ -37,3 +37,10 @@ def test_a_cleaning_is_found_within_three_rows_of_rough_daily_data():
     for seed in range(8):
         rows = track(lambda day: 1000 + 20 * (day % 25), 53, seed=seed, error=0.03, memory=0.9, per_day=1)
         np.testing.assert_allclose(repairs(rows, 53), [24, 49], atol=1.1)
+
+
+def test_spells_that_came_back_do_not_hide_a_repair():
+    def level(day):
+        return 1000 + 3 * np.maximum(day - 100, 0) * (day < 220) + 170 * (day % 45 > 40)
+
+    assert repairs(track(level, 240, error=0.01, memory=0.3), 240) == [pytest.approx(220, abs=3)]

@@ -26,7 +26,7 @@ def heard(*spells, novelty=0.0):
         watch = visibility.after_dynamics(visibility.after_samples(state.watch, block), block, rows)
         balance = replace(rows, numbers={"novelty": np.array([novelty])})
         state = replace(state, watch=visibility.at_known_conditions(state.watch, watch, balance))
-        seen = visibility.summarise(ASSET, state, None, ())
+        seen = visibility.summarise(ASSET, state, None, visibility.misfit(state.watch))
         verdict = review(
             ASSET.alerts, memory, list(alerts.values()), (), seen, (), 30 * DAY, from_ns(day * A_DAY)
         )

@@ -31,7 +31,7 @@ from monitor.identify.auto.running import Running, Timing
 from monitor.identify.auto.screen.averaging import average
 
 _AS_BEFORE = 1.3  # chance moves the error variance of a few moves by less
-_PLAIN_MOVES, _STOP_MOVES, _OTHER_MOVES = 3, 6, 12  # that show a change of values; a stop; anything else
+_PLAIN_MOVES, _OTHER_MOVES = 3, 12  # that show a change of values, and a stop or anything else
 _AS_WELL = 2.0  # a fit whose error variance has grown by less needs no rival
 _FAR_BETTER = 0.6  # a rival's error variance, as a share of the present structure's
 _NEVER_ANSWERED = 0.85  # of the moves; so many are a real loss of gain, and no plant that runs on and off
@@ -57,8 +57,8 @@ def review(state: Running, gathering: Gathering, task: Task, timing: Timing) -> 
     growth = kept.noise / fit.noise if kept else math.inf
     new_stops = kept is not None and not _same_stops(state, kept)
     unconfirmed = state.under_feedback and not state.model.setpoint_threshold  # a cycle passes for moves
-    plain = (alarmed or new_stops) and growth < _AS_BEFORE and not unconfirmed
-    needed = (_STOP_MOVES if new_stops else _PLAIN_MOVES) if plain or gathering.waited else _OTHER_MOVES
+    plain = alarmed and growth < _AS_BEFORE and not unconfirmed
+    needed = _PLAIN_MOVES if (plain or gathering.waited) and not new_stops else _OTHER_MOVES
     usable = kept if kept and kept.moves >= needed and (kept.error < TIME_ERROR or state.ratio_only) else None
     if not usable and growth < _AS_WELL and not gathering.full:
         gathering.wait_for(_MORE_DATA)

@@ -63,6 +63,7 @@ def tracked(
     numbers["clock"] = snapshots[track.CLOCK].copy()
     numbers["operating_point"] = scaling.centre[INPUT] + snapshots[track.MEAN_INPUT] * scaling.scale[INPUT]
     numbers["noise"] = np.sqrt(snapshots[track.NOISE]) * scaling.scale[OUTPUT]
+    numbers["restless"] = np.full(count, float(state.running.restless))
     numbers["edition"] = np.full(count, float(state.edition))
     for name, shift in zip(("gain_shift", "time_constant_shift"), state.shifts, strict=True):
         numbers[name] = np.full(count, np.nan)

@@ -15,7 +15,7 @@ from monitor.identify.auto.commissioning.commission import Commissioned, Scaling
 from monitor.identify.auto.commissioning.moves import modulates
 from monitor.identify.auto.commissioning.travel import Travel
 from monitor.identify.auto.core.coordinates import Parameterisation
-from monitor.identify.auto.core.excitation import HEADROOM, RESTLESS, Movement
+from monitor.identify.auto.core.excitation import HEADROOM, RESTLESS, Movement, Thresholds
 from monitor.identify.auto.core.learning import Progress, Tracking
 from monitor.identify.auto.core.memory import Memory
 from monitor.identify.auto.core.recursion import at_conditions
@@ -55,6 +55,11 @@ class Running:
     def under_feedback(self) -> bool:
         """Whether the loop counts as closed, which it may have become since commissioning."""
         return bool(Movement.of(self.tracking.excitation.movement).feedback)
+
+    @property
+    def restless(self) -> bool:
+        """Whether the input hardly ever rested when the model was chosen."""
+        return not Thresholds.of(self.tracking.excitation.thresholds).stepped
 
     @property
     def sticky(self) -> bool:
