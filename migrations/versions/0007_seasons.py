@@ -15,6 +15,7 @@ def upgrade():
         ("monitor_days", sa.Column("effort_seasonal", sa.Double)),
         ("monitor_days", sa.Column("residual_seasonal", sa.Double)),
         ("monitor_forecasts", sa.Column("sisters", sa.Text)),
+        ("monitor_forecasts", sa.Column("unit", sa.Text)),
     ):
         if column.name not in {each["name"] for each in sa.inspect(op.get_bind()).get_columns(table)}:
             op.add_column(table, column)

@@ -19,7 +19,7 @@ def changed(input_unit: str, output_unit: str, change: Change) -> str:
     """By how much, since when, how fast, and how it compares with its sisters."""
     entry, usual, size = QUANTITIES[change.quantity], change.usual.level, change.size
     unit = {"input": input_unit, "output": output_unit}.get(entry.unit_of, "")
-    suffix = "%" if unit == "%" else f" {unit}" * bool(unit)
+    suffix = ("%" if unit == "%" else f" {unit}" * bool(unit)) + " a day" * (change.quantity == "travel")
     relative = not (entry.from_baseline or entry.from_zero) and abs(usual) > change.usual.deviation(1)
 
     def amount(value: float) -> str:

@@ -230,24 +230,26 @@ def _worn(case: Case, quantity: str, side: str) -> Diagnosis:
     sized, no_effort = quantity in (*STEADY_STATE, "at_stop"), case.changes.get("effort") == 0
     if case.friction.sticky and no_effort:  # friction makes a sound process look slow and weak
         return _found(case, ("valve", "process"), f"{name} is {symptom}, because its valve sticks.", evidence)
+    trim = f"Check the valve of {name}: its trim, and whether the stem goes where it is sent."
     if sized and case.record.flow and case.has_valve:
         line = f"Check the line of {name}: its strainer, its hand valves and the supply pressure."
-        trim = f"Check the valve of {name}: its trim, and whether the stem goes where it is sent."
         reason = f"{name} is {symptom}, which in a flow loop points at the valve or its line."
         return _found(case, ("valve", "process"), reason, evidence, valve=trim, process=line)
     if quantity.endswith("_margin"):
         return _found(case, ("tuning", "process"), reason, evidence)
     parts: tuple[str, ...]
+    particular = {}
     if (gain and effort) or (lag and (gain or effort or sized)):
         parts = ("process",)
     elif quantity == "gain" and no_effort:
         parts = ("valve", "sensor", "process")
         evidence += ("A change in the sensor's span would look the same.",)
+        particular = {"valve": trim}
     else:
         parts = ("process", "sensor", *["valve"] * (quantity == "fit"))
         alike = "A drifting sensor" if sized else "A coated sensor"
         evidence += (f"{alike} would look the same.",) * (quantity != "fit")
-    return _found(case, (*parts, *["valve"] * bool(case.friction.sticky)), reason, evidence)
+    return _found(case, (*parts, *["valve"] * bool(case.friction.sticky)), reason, evidence, **particular)
 
 
 def _found(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from monitor.base.quantities import QUANTITIES, format_quantity
+from monitor.base.quantities import QUANTITIES, amount
 from monitor.base.units import format_number
 from monitor.forecast.records import Outlook
 
@@ -47,8 +47,12 @@ def _subject(outlook: Outlook) -> str:
     return f"{label} in phase {outlook.phase}" if outlook.phase else label
 
 
+def _amount(outlook: Outlook, value: float | None) -> str:
+    return amount(outlook.quantity, value, "%" if is_full_travel(outlook) else outlook.unit or "")
+
+
 def _standing(outlook: Outlook) -> str:
-    return f"The {_subject(outlook)} is {format_quantity(outlook.quantity, outlook.value)}"
+    return f"The {_subject(outlook)} is {_amount(outlook, outlook.value)}"
 
 
 def predicted(outlook: Outlook) -> str:
@@ -57,12 +61,12 @@ def predicted(outlook: Outlook) -> str:
 
 
 def _heading(outlook: Outlook) -> str:
-    limit = format_quantity(outlook.quantity, outlook.threshold)
+    limit = _amount(outlook, outlook.threshold)
     left = "" if outlook.batches_left is None else round(outlook.batches_left)
     batches = f", about {left} batch{'es' * (left != 1)} away" if left else ""
     way = "rising" if (outlook.rate or 0) > 0 else "falling"
     if is_full_travel(outlook):
-        return f"{_standing(outlook)}% and rising: at the usual load its actuator will be fully open."
+        return f"{_standing(outlook)} and rising: at the usual load its actuator will be fully open."
     if ((outlook.value or 0) - (outlook.threshold or 0)) * (outlook.rate or 0) > 0:
         text = f"{_standing(outlook)} and {way}, which is about at its limit of {limit}."
         return text + _FOR_THE_BETTER * is_better(outlook)
@@ -79,8 +83,8 @@ def exceeded(outlook: Outlook) -> str:
 
 def _past(outlook: Outlook) -> str:
     if is_full_travel(outlook):
-        return f"{_standing(outlook)}%: at the usual load it needs more than its actuator's full travel."
-    limit = format_quantity(outlook.quantity, outlook.threshold)
+        return f"{_standing(outlook)}: at the usual load it needs more than its actuator's full travel."
+    limit = _amount(outlook, outlook.threshold)
     return f"{_standing(outlook)}, past its limit of {limit}." + _FOR_THE_BETTER * is_better(outlook)
 
 

@@ -260,3 +260,38 @@ def format_quantity(quantity: str, value: float | None) -> str:
     if number == "-" or not unit:
         return number
     return f"{number}{unit}" if unit in ("%", "°") else f"{number} {unit}"
+
+
+def gain_unit(input: str | None, output: str | None, integrating: bool = False) -> str:
+    """The gain's unit, from those of the input and the output where they are known."""
+    return f"{output or 'output'} per {input or 'input'}" + " per s" * integrating
+
+
+def unit_of(quantity: str, input: str | None, output: str | None, integrating: bool = False) -> str:
+    """The unit of a quantity that takes it from the asset's signals; empty for any other."""
+    units = {
+        "gain": gain_unit(input, output, integrating),
+        "input": input or "input units",
+        "output": output or "output units",
+        "count": "a day",
+    }
+    return units.get(QUANTITIES[quantity].unit_of, "") if quantity in QUANTITIES else ""
+
+
+def known_unit(quantity: str, input: str | None, output: str | None, integrating: bool = False) -> str | None:
+    """The same, or None unless the configuration gives all that it needs."""
+    needs = {"gain": (input, output), "input": (input,), "output": (output,)}
+    known = all(needs.get(QUANTITIES[quantity].unit_of, ()))
+    return (unit_of(quantity, input, output, integrating) if known else "") or None
+
+
+def amount(quantity: str, value: float | None, unit: str = "") -> str:
+    """A value with its unit. `unit` is what `unit_of` gives; one that only says "input units" is left out.
+
+    >>> amount("effort", 91.04, "%"), amount("gain", 0.78, "°C per %"), amount("effort", 3, "input units")
+    ('91%', '0.78 °C per %', '3')
+    """
+    text = format_quantity(quantity, value)
+    if text == "-" or not unit or QUANTITIES[quantity].unit or {"input", "output"} & set(unit.split()):
+        return text
+    return text + unit if unit == "%" else f"{text} {unit}"

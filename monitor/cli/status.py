@@ -275,7 +275,8 @@ def _as_running(moved: list[Row]) -> str:
 
 
 def _crossing(row: Row, as_of: datetime, zone: tzinfo) -> str:
-    from monitor.base.units import format_date, format_relative
+    from monitor.base.units import format_date
+    from monitor.report.words import days_ahead
 
     crossing = row["crossing"]
     if row["condition"] == "exceeded":
@@ -284,7 +285,7 @@ def _crossing(row: Row, as_of: datetime, zone: tzinfo) -> str:
         return "-"
     if crossing <= as_of:
         return "about now"
-    return f"{format_relative(crossing, as_of)}, {format_date(crossing, zone)}"
+    return f"{days_ahead(crossing, as_of, zone)}, {format_date(crossing, zone)}"
 
 
 def _detail(store: Store, name: str) -> Row:

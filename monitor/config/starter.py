@@ -18,7 +18,7 @@ _DEFAULT_LIMITS = [
     "# A loop also has these, until you give it limits of your own: a time constant 50% above its baseline,",
     "# a gain 33% below or 50% above, a valve in per cent that needs to be fully open, and 3% of stiction.",
 ]
-_EXAMPLES = {
+_EXAMPLES: dict[bool, list[tuple[str, str | int, str]]] = {
     True: [
         ("limits.time_constant.max", "25min", "a limit gets a forecast of the date on which it is crossed"),
         ("limits.gain.min", "-20%", "a percentage is a change from the baseline"),
@@ -92,7 +92,7 @@ def render(path: str, zone: str, keys: Mapping[str, Any], loops: Sequence[Loop],
 
 def render_assets(loops: Sequence[Loop], origin: Origin) -> str:
     """The tables of these assets, each after an empty line. Only the first sister's guesses are explained."""
-    lines, explained = [], set()
+    lines, explained = list[str](), set[object]()
     if any(loop.evidence for loop in loops):
         lines += ["# A line marked `guess` was worked out from the data. Check it against the plant."]
     for number, (_, group) in enumerate(groupby(loops, lambda loop: loop.machine or loop.name)):

@@ -26,11 +26,13 @@ def is_loopback(host: str) -> bool:
 class Web(Table):
     """The settings of `monitor serve`."""
 
-    host: str = Field("127.0.0.1", pattern=r"^[\w.:-]+$")
-    port: int = Field(8350, ge=0, le=65535)
-    url: str | None = Field(None, pattern=r"^https?://[\w.:\[\]-]+(/[\w./~-]*)?$")  # as readers reach it
+    host: str = Field(default="127.0.0.1", pattern=r"^[\w.:-]+$")
+    port: int = Field(default=8350, ge=0, le=65535)
+    url: str | None = Field(
+        default=None, pattern=r"^https?://[\w.:\[\]-]+(/[\w./~-]*)?$"
+    )  # as readers reach it
     trusted_proxy: IPvAnyAddress | None = None
-    user_header: str | None = Field(None, pattern=r"^[A-Za-z0-9-]+$")
+    user_header: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]+$")
     secret_env: str | None = None
 
     @model_validator(mode="after")

@@ -61,7 +61,7 @@ def falls(values: Floats, least: float, worse: float, known: Sequence[int]) -> l
 
 
 def _came_in_steps(values: Floats, fall: float) -> bool:
-    """Whether the rise before a fall holds a step. Spells that came back are none, and wear may end steeply."""
+    """Whether the rise before a fall holds a step that stayed. Wear may end steeply."""
     worn = isotonic(values)
     rises = worn[SHORTEST:] - worn[:-SHORTEST]
     return bool((rises[:-WEEK] - pt.middle(rises) > _STEP * fall).any())

@@ -280,7 +280,7 @@ class Forecast:
                 fan = np.array([[self._last, until], *([level + way * width] * 2 for way in (-1, 0, 1))])
         past = [(series[:, pt.FIRST] + series[:, pt.LAST]) / 2, series[:, pt.VALUE], series[:, pt.ERROR]]
         trace = Trace(self.track.quantity, self.track.phase, *(row.tolist() for row in (*past, *fan)))
-        onset = since and since.timestamp()
+        onset = since.timestamp() if since else None
         if not (found := self._gauge.usual_of(self._gauge.views[-1], onset)):
             return trace
         reach = found.reach(FORTNIGHT)

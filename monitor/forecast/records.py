@@ -73,6 +73,7 @@ class Outlook:
     # These two are for the alert rules, and need not be stored.
     confirmed: float | None = None  # `probability`, if it has surely left its usual range towards the limit
     optional: bool = False  # as in Limit
+    unit: str | None = None  # of its values, where the quantity takes that from the asset's signals
 
 
 @dataclass(frozen=True)

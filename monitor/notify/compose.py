@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 
 from monitor.alerts.alert import Cause, Notice
 from monitor.alerts.incidents import Incident, Member, by_urgency
+from monitor.base import quantities
 from monitor.base.units import format_names, format_time
 from monitor.notify.posts import News
 from monitor.notify.story import Story, tell
@@ -227,7 +228,7 @@ def _picture(name: str, notice: Notice, settings: Settings) -> bytes | None:
         from monitor.report import plots
 
         units = settings.assets[name].units if name in settings.assets else None
-        unit = words.unit_of(
+        unit = quantities.unit_of(
             notice.trace.quantity,
             units.input if units else None,
             units.output if units else None,

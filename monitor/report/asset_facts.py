@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.alerts.alert import Alert, concerns
 from monitor.alerts.wording import is_full_travel
+from monitor.base import quantities
 from monitor.base.units import DAY, format_date, format_duration, format_time
 from monitor.forecast.records import Outlook, Trace, is_expectation, is_past
 from monitor.identify.status import NOTES, STATUSES
@@ -110,7 +111,7 @@ def open_alert(evidence: Evidence, alert: Alert, zone: tzinfo) -> Banner:
     # One that lies within its own range has left its sisters, or is on its way back.
     usual = against_usual(evidence, evidence.stored_trace(alert.quantity, alert.phase))
     if alert.kind == "changed" and usual and not usual[2]:
-        message = f"The {words.topic(alert)} is {usual[0]}, and its usual range is {usual[1]}."
+        message += f" It now reads {usual[0]}, and its usual range is {usual[1]}."
     if alert.kind == "data" and not (alert.quantity or alert.since) and evidence.last_seen:
         remarks.insert(0, f"Last measured {format_date(evidence.last_seen, zone)}")
     look = words.alert_look(alert)
@@ -149,7 +150,9 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
         return [fact for fact in (*facts, ("Crossing", _UNSEEN)) if fact[1] != "-"]
     if outlook.status == "trend" and outlook.rate is not None:
         unit = evidence.unit_of(trace.quantity)
-        rate = words.amount(trace.quantity, float(f"{outlook.rate:.2g}"), "points" if unit == "%" else unit)
+        rate = quantities.amount(
+            trace.quantity, float(f"{outlook.rate:.2g}"), "points" if unit == "%" else unit
+        )
         facts.append(
             ("Trend", "+" * (outlook.rate > 0) + f"{rate} a day", _TRENDS.get(outlook.model or "", ""))
         )

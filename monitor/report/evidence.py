@@ -13,6 +13,7 @@ import numpy as np
 
 from monitor.alerts.alert import Alert
 from monitor.alerts.loop import Loop
+from monitor.base import quantities
 from monitor.base.quantities import DAILY_QUANTITIES, QUANTITIES
 from monitor.forecast.records import Outlook, Repair, Trace
 from monitor.report import words
@@ -136,16 +137,16 @@ class Evidence:
     @property
     def response_unit(self) -> str:
         """Output units per input unit."""
-        return words.gain_unit(self.input_axis.unit, self.asset.units.output)
+        return quantities.gain_unit(self.input_axis.unit, self.asset.units.output)
 
     def unit_of(self, quantity: str) -> str:
         """The unit that a quantity takes from the asset's signals, if it does."""
         rate = quantity == "gain" and bool(self.summary and self.summary.integrating)
-        return words.unit_of(quantity, self.input_axis.unit, self.asset.units.output, rate)
+        return quantities.unit_of(quantity, self.input_axis.unit, self.asset.units.output, rate)
 
     def amount(self, quantity: str, value: float | None) -> str:
         """A value with its unit."""
-        return words.amount(quantity, value, self.unit_of(quantity))
+        return quantities.amount(quantity, value, self.unit_of(quantity))
 
     def amounts(self, quantity: str, values: Sequence[float], word: str) -> str:
         """`0.7 to 1.5 °C`: values joined by a word, with their unit once if they share it."""

@@ -62,7 +62,7 @@ def card(incident: Incident, settings: Settings) -> Card:
         told.look(incident),
         incident.new,
         incident.criticality == "high",
-        words.sentence(told.at_risk(incident, told.unit(incident.lead, settings))),
+        words.sentence(told.at_risk(incident)),
         words.sentence(told.deadline(incident, settings.zone)),
         (told.what_to_do(incident), *(cause.actions[1:] if incident.open_members else ())),
         cause.reason,

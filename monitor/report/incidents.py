@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from datetime import tzinfo
-from typing import TYPE_CHECKING
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident, Member
+from monitor.base import quantities
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import format_date, format_names
 from monitor.report import words
-
-if TYPE_CHECKING:
-    from monitor.config.settings import Settings
 
 _MOST_NAMED = 3
 
@@ -38,24 +35,18 @@ def look(incident: Incident) -> words.Look:
     return words.alert_look(incident.lead.alert) if incident.open_members else words.look("healthy")
 
 
-def unit(member: Member, settings: Settings) -> str:
-    """That of an alert's quantity, as far as the configuration gives it."""
-    asset = settings.assets.get(member.asset)
-    return words.unit_of(member.alert.quantity, asset.units.input, asset.units.output) if asset else ""
-
-
-def finding(member: Member, settings: Settings) -> str:
+def finding(member: Member) -> str:
     """An alert in a sentence; while it is open and has a limit, with today's figures and their unit."""
     outlook = member.outlook
     if member.alert.kind == "data" or not outlook or outlook.value is None or outlook.threshold is None:
         return member.alert.message
-    return words.against_limit(outlook, unit(member, settings))
+    return words.against_limit(outlook, outlook.unit or "")
 
 
-def at_risk(incident: Incident, unit: str = "") -> str:
-    """The quantity that is at risk and how it stands, in a few words. `unit` is that quantity's."""
+def at_risk(incident: Incident) -> str:
+    """The quantity that is at risk and how it stands, in a few words."""
     lead = incident.lead
-    return standing(lead, unit) + f" at {lead.asset}" * bool(
+    return standing(lead) + f" at {lead.asset}" * bool(
         lead.alert.quantity and not names(incident, lead.asset)
     )
 
@@ -65,7 +56,7 @@ def names(incident: Incident, asset: str) -> bool:
     return incident.assets == (asset,) or (asset == incident.cause.source and not _machine(incident))
 
 
-def standing(member: Member, unit: str = "") -> str:
+def standing(member: Member) -> str:
     """One alert in a few words: `effort +34%`, or `no data`."""
     alert, outlook = member.alert, member.outlook
     if alert.kind == "data":
@@ -78,9 +69,9 @@ def standing(member: Member, unit: str = "") -> str:
         return "valve fully open" if alert.kind == "exceeded" else "valve running out of travel"
     if alert.kind == "changed":
         return f"{words.topic(alert)} {'up' if alert.side == 'max' else 'down'}"
-    entry = QUANTITIES.get(alert.quantity)
+    entry, unit = QUANTITIES.get(alert.quantity), (outlook.unit if outlook else None) or ""
     if outlook and outlook.value is not None and entry and (entry.from_zero or entry.from_baseline):
-        return f"{words.topic(alert)} {words.amount(alert.quantity, outlook.value, unit)}"
+        return f"{words.topic(alert)} {quantities.amount(alert.quantity, outlook.value, unit)}"
     change = words.change(alert.quantity, outlook.value, outlook.baseline, unit) if outlook else "-"
     return words.topic(alert) + f" {change}" * (change != "-")
 

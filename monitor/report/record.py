@@ -114,7 +114,7 @@ def _incidents(key: str, title: str, found: Sequence[Incident], settings: Settin
             Cell(str(incident.number), incident=incident.number, value=incident.number),
             dated(incident.opened_at, zone),
             Cell(told.title(incident), words.sentence(incident.cause.part or "")),
-            Cell(told.finding(incident.lead, settings)),
+            Cell(told.finding(incident.lead)),
             end,
             Cell(incident.owner or "Nobody", incident.work_order or ""),
         ]

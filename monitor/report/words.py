@@ -11,7 +11,7 @@ from datetime import datetime, tzinfo
 
 from monitor.alerts.alert import Alert, concerns
 from monitor.alerts.wording import is_full_travel
-from monitor.base.quantities import FINDINGS, QUANTITIES, format_quantity
+from monitor.base.quantities import FINDINGS, QUANTITIES, amount
 from monitor.base.units import format_date, format_names, format_time
 from monitor.forecast.records import Outlook, Repair, is_expectation, is_past
 
@@ -41,7 +41,7 @@ CONDITIONS = {
     "blind": Look(
         "Blind", "?", "#56429b", "#efecfa", "The monitor cannot see it, so a fault would be missed"
     ),
-    "suspect": Look("In doubt", "△", "#6b5900", "#faf5d9", "It seems past a limit, or a tag seems broken"),
+    "suspect": Look("In doubt", "△", "#6b5900", "#faf5d9", "It seems at a limit, or a tag seems broken"),
     "commissioning": Look("Learning", "○", "#4d5b6a", "#edf0f3", "There is no baseline yet"),
     "healthy": Look("Healthy", "✓", "#1d6b45", "#e7f4ec", "Watched, within its limits, and no alert"),
 }
@@ -87,12 +87,14 @@ def by_risk(outlooks: Iterable[Outlook], alerts: Iterable[Alert] = ()) -> list[O
     """Outlooks, the most pressing first: by open alert, by crossing date, then by the margin used up."""
     open_alerts = [alert for alert in alerts if alert.resolved_at is None]
 
-    def key(outlook: Outlook) -> tuple[bool, bool, bool, bool, tuple[bool, float], float]:
+    def key(outlook: Outlook) -> tuple[bool, bool, bool, bool, bool, tuple[bool, float], float]:
         kinds = {alert.kind for alert in open_alerts if concerns(alert, outlook)}
         date = outlook.crossing  # one that is only expected comes after every real trend
         soonest = (is_expectation(outlook), date.timestamp()) if date else (True, math.inf)
         unknown = outlook.value is None
-        return "exceeded" not in kinds, not kinds, unknown, not is_past(outlook), soonest, -_used(outlook)
+        cause = "exceeded" in kinds and outlook.quantity == "stiction"  # friction upsets the other quantities
+        standing = "exceeded" not in kinds, not cause, not kinds, unknown, not is_past(outlook)
+        return *standing, soonest, -_used(outlook)
 
     return sorted(outlooks, key=key)
 
@@ -116,22 +118,6 @@ def phase_name(phase: str) -> str:
     return phase if phase.casefold().startswith("phase") else f"phase {phase}"
 
 
-def gain_unit(input: str | None, output: str | None, integrating: bool = False) -> str:
-    """The gain's unit, from those of the input and the output where they are known."""
-    return f"{output or 'output'} per {input or 'input'}" + " per s" * integrating
-
-
-def unit_of(quantity: str, input: str | None, output: str | None, integrating: bool = False) -> str:
-    """The unit of a quantity that takes it from the asset's signals; empty for any other."""
-    units = {
-        "gain": gain_unit(input, output, integrating),
-        "input": input or "input units",
-        "output": output or "output units",
-        "count": "a day",
-    }
-    return units.get(QUANTITIES[quantity].unit_of, "") if quantity in QUANTITIES else ""
-
-
 def sentence(text: str) -> str:
     """The text with a capital first letter, and the rest as it was."""
     return text[:1].upper() + text[1:]
@@ -142,18 +128,6 @@ def relative_change(value: float | None, baseline: float | None) -> float | None
     if value is None or not baseline or not value / baseline >= 0:
         return None
     return value / baseline - 1
-
-
-def amount(quantity: str, value: float | None, unit: str = "") -> str:
-    """A value with its unit. `unit` is what `unit_of` gives; one that only says "input units" is left out.
-
-    >>> amount("effort", 91.04, "%"), amount("gain", 0.78, "°C per %"), amount("effort", 3, "input units")
-    ('91%', '0.78 °C per %', '3')
-    """
-    text = format_quantity(quantity, value)
-    if text == "-" or not unit or QUANTITIES[quantity].unit or {"input", "output"} & set(unit.split()):
-        return text
-    return text + unit if unit == "%" else f"{text} {unit}"
 
 
 def change(quantity: str, value: float | None, baseline: float | None, unit: str = "") -> str:

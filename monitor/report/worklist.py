@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from monitor.alerts import wording
 from monitor.alerts.incidents import Incident
+from monitor.base import quantities
 from monitor.base.errors import UsageError, suggestion
 from monitor.base.units import format_count, format_date
 from monitor.forecast.outlook import furthest_ahead
@@ -207,7 +208,7 @@ def _items(store: Store, settings: Settings, area: str | None) -> Iterator[Item]
     for name, asset in settings.assets.items():
         if name not in covered and area in (None, asset.area) and (outlooks := worsening(name)):
             first = min(outlooks, key=_earliest)
-            unit = words.unit_of(first.quantity, asset.units.input, asset.units.output)
+            unit = quantities.unit_of(first.quantity, asset.units.input, asset.units.output)
             evidence = words.against_limit(first, unit)
             place = asset.area, asset.equipment or name, name, asset.description, asset.criticality
             yield Item(*place, *_dates(first), False, is_expectation(first), None, _NO_DIAGNOSIS, evidence)
@@ -219,7 +220,7 @@ def _of_incident(incident: Incident, outlooks: list[Outlook], settings: Settings
     overdue = any(member.alert.kind == "exceeded" for member in incident.open_members)
     undated = lead.as_of if overdue else incident.due
     earliest, likely, latest = _dates(first) if first and not overdue else (undated, None, None)
-    message = f"{lead.asset}: " * (len(incident.assets) > 1) + told.finding(lead, settings)
+    message = f"{lead.asset}: " * (len(incident.assets) > 1) + told.finding(lead)
     return Item(
         asset.area if asset else lead.area,
         (asset and asset.equipment) or (name if incident.cause.source else told.title(incident)),

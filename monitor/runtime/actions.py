@@ -257,7 +257,7 @@ class Actions:
             old: datetime | None = {**vars(member.alert), **vars(member)}[column]
             if old != moment and not (keep and old):
                 actions.mark(self.store, member.asset, [member.alert], **{column: moment})
-                before.setdefault(member.incident, {})[member.id] = old and old.isoformat()
+                before.setdefault(member.incident, {})[member.id] = old.isoformat() if old else None
         for incident, times in before.items():
             self._log(action, note, target.asset, incident, None if keep else moment, {column: times})
         if not before and note.strip():

@@ -96,7 +96,7 @@ def _layout(size: int, count: int) -> tuple[Ints, Ints, Ints, slice]:
 def _folded(values: Spectrum, places: Ints, rows: int, slots: int) -> Floats:
     """Real and imaginary parts in turn, a row for each octave."""
     parts = [np.bincount(places, part, rows * slots) for part in (values.real, values.imag)]
-    return np.stack(parts, axis=1).reshape(rows, -1)
+    return np.stack(parts, axis=1, dtype=np.float64).reshape(rows, -1)
 
 
 def _bytes(rows: Floats) -> NDArray[np.int8]:

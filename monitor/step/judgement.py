@@ -13,7 +13,7 @@ import numpy as np
 from monitor.alerts import change_words
 from monitor.alerts.alert import Alert
 from monitor.alerts.changed import CHANGING, improvements, known_changes, review_changes
-from monitor.base.quantities import QUANTITIES, given_by
+from monitor.base.quantities import QUANTITIES, given_by, known_unit
 from monitor.base.types import State
 from monitor.config.asset import Asset
 from monitor.forecast import points as pt
@@ -66,6 +66,9 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
     configured = asset.limits.flat()
     loaded, names = follows_load(asset, state, reports), watched(asset)
     bounds = configured if loaded else asset.bounds
+    unit = partial(
+        known_unit, input=asset.units.input, output=asset.units.output, integrating=state.watch.integrating
+    )
     shared = Context(
         known=known_changes(saved.alerts), sisters=sisters.known(saved, now), withdrawn=saved.withdrawn
     )
@@ -105,7 +108,9 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             else o
             for o in own.outlooks
         )
-        outlooks = tuple(sisters.told(asset, o, history, shared.sisters) for o in outlooks)
+        outlooks = tuple(
+            replace(sisters.told(asset, o, history, shared.sisters), unit=unit(o.quantity)) for o in outlooks
+        )
         found += replace(own, outlooks=outlooks)
     # Estimates older than the horizon say nothing of the present; the `data` alert speaks for them.
     current = (change for change in found.changes if (now - change.seen_at).total_seconds() <= horizon)

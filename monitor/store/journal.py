@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -97,7 +97,7 @@ def _read(store: Store, which: ColumnElement[bool], most: int | None = None) -> 
     query = query.select_from(tables.actions.outerjoin(tables.assets, _assets.id == _actions.asset_id))
     with store.transaction() as connection:
         rows = connection.execute(query).all()
-    return [Entry(*row[:8], json.loads(row.replaced), row.undone_at, row.id) for row in reversed(rows)]
+    return [replace(Entry(*row), replaced=json.loads(row.replaced)) for row in reversed(rows)]
 
 
 def open_alerts(store: Store, name: str) -> list[Member]:

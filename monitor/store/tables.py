@@ -200,7 +200,7 @@ forecasts = Table(
     *_some(Number, "threshold", "baseline", "value", "value_se", "beyond", "rate", "probability"),
     *_some(Number, "batches_left", "confirmed"),
     *_some(Moment, "value_time", "crossing", "crossing_earliest", "crossing_latest"),
-    *_some(Prose, "learnt_from", "sisters"),
+    *_some(Prose, "learnt_from", "sisters", "unit"),
     PrimaryKeyConstraint("asset_id", "as_of", "place"),
     sqlite_with_rowid=False,
 )

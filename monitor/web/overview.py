@@ -8,6 +8,7 @@ from dataclasses import replace
 from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
+from monitor.alerts.alert import Alert
 from monitor.alerts.incidents import Incident
 from monitor.base.units import format_count
 from monitor.report import fleet, words
@@ -52,7 +53,7 @@ def today() -> ResponseReturnValue:
     if answer := part("today", {"incidents": lambda: fleet.incident_table(listed, site.settings)}):
         return answer
     page, counts = paged(listed), {key: sum(map(test, found)) for key, (_, test) in _VIEWS.items()}
-    leads = (incident.lead.asset for incident in page.rows if incident.kind != "data")
+    lines = [(i.lead, site.line(i.lead.asset)) for i in page.rows if i.lead.asset in site.settings.assets]
     conditions = fleet.tally(of_area.values())
     return render_template(
         "today.html",
@@ -61,7 +62,7 @@ def today() -> ResponseReturnValue:
         show=show,
         page=page,
         cards=[fleet.card(incident, site.settings) for incident in page.rows],
-        sparks={name: site.line(name).spark for name in leads if name in site.settings.assets},
+        sparks={lead.asset: line.spark for lead, line in lines if _is_of(line, lead.alert)},
         owners=sorted({incident.owner for incident in site.ranked() if incident.owner}, key=str.casefold),
         nobody=NOBODY,
         conditions=conditions,
@@ -144,6 +145,11 @@ def _conditions(area: str) -> dict[str, str]:
         for name, asset in current().settings.assets.items()
         if area in ("", asset.area)
     }
+
+
+def _is_of(line: fleet.Line, alert: Alert) -> bool:
+    """Whether an asset's line shows the quantity of that alert."""
+    return alert.kind != "data" and line.quantity == words.sentence(words.topic(alert))
 
 
 def _headline(count: int, conditions: dict[str, int], filtered: bool) -> str:

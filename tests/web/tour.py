@@ -24,7 +24,9 @@ def tour_the_demo(config):
                 addresses += {unescape("".join(link)) for link in links} - {*addresses}
         assert len(addresses) > 100
         opening = {
-            page.partition(" ")[0].rstrip(":"): (a, page) for a, page in said.items() if "/incidents/" in a
+            re.search(r"[A-Z]+-\d+[A-D]?", page)[0]: (a, page)
+            for a, page in said.items()
+            if "/incidents/" in a
         }
         assert "fully open" in opening["TIC-601"][1].partition("The evidence")[0]
         assert "MT501.PV" in opening["DR-501"][1].partition("The signals")[0]

@@ -58,7 +58,7 @@ async def _children(client: Client, nodes: list[Any]) -> list[Any]:
         for node in nodes
     ]
     results = await client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=asked))
-    found = []
+    found: list[ua.ReferenceDescription] = []
     for result in results:
         found += result.References or []
         while result.ContinuationPoint:

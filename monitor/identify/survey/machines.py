@@ -79,7 +79,7 @@ def as_parts(fleet: Fleet, loops: Sequence[Loop]) -> list[Loop]:
 
     def of_a_machine(input: int) -> bool:
         moved = fleet.traits[input].stepped or fleet.kinds[input] == Kind.ACTUATOR
-        return bool(loads) and not moved and (fleet.one_unit or (fleet.link[input, loads] > _IN_STEP).any())
+        return bool(loads and not moved and (fleet.one_unit or (fleet.link[input, loads] > _IN_STEP).any()))
 
     return [
         replace(loop, dynamics=False) if loop.input and of_a_machine(fleet.rows[loop.input]) else loop

@@ -12,7 +12,7 @@ A_DAY, DAYS = 144, 90
 
 
 def faults(folder, slower, hold):
-    """Its time constant of 50 minutes is so many times longer from day 55. The load rests for `hold` samples."""
+    """It is so many times slower from day 55. The load rests for `hold` samples."""
     rng, count = np.random.default_rng(0), DAYS * A_DAY
     load = 900 + lfilter([60], [1, -0.9], rng.normal(size=count))[::hold].repeat(hold)[:count]
     keep = np.exp(-1 / np.where(np.arange(count) < 55 * A_DAY, 5, 5 * slower))
