@@ -51,17 +51,23 @@ class Sisters:
         days = slice(int(np.searchsorted(self.time, now - self.delay, side="right")))
         return replace(self, time=self.time[days], value=self.value[days], count=self.count[days])
 
-    def counted_from(self, start: float, end: float) -> Sisters:
-        """The change since a period, such as the asset's baseline. Unchanged if they have no value in it."""
-        within = self.value[(self.time >= start) & (self.time <= end)]
-        return replace(self, value=self.value - np.median(within)) if len(within) else self
-
     def over(self, first: Floats, last: Floats) -> Floats:
         """The mean over each stretch of time, ends included; NaN where they have no value."""
         sums = np.concatenate([[0.0], np.cumsum(self.value)])
         begin, end = np.searchsorted(self.time, first), np.searchsorted(self.time, last, side="right")
         means: Floats = (sums[end] - sums[begin]) / np.where(end > begin, end - begin, np.nan)
         return means
+
+    def course(self, first: Floats, last: Floats, own: Floats, start: float, end: float) -> Floats:
+        """An asset's `own` values over these stretches, had it changed as they did since a period.
+
+        If they have no value in that period, the first days that they share with it serve.
+        """
+        theirs = self.over(first, last)
+        both = np.flatnonzero(np.isfinite(theirs + own))
+        within = both[(last[both] >= start) & (first[both] <= end)]
+        rows = within if len(within) else both[:_FIRST_DAYS]
+        return theirs + (float(np.median((own - theirs)[rows])) if len(rows) else 0.0)
 
 
 def words(count: int) -> str:

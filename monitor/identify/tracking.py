@@ -38,6 +38,7 @@ NUMBERS = (
     "time_constant_at_reference_se",
     "dead_time_at_reference",
     "dead_time_at_reference_se",
+    "restless",  # 1 if the input hardly ever rests, else 0
     "edition",  # rises when the tracker replaces its model
     "gain_shift",  # these two, on an edition's first row: new model over old, on the same stretch of plant
     "time_constant_shift",  # NaN: the plant itself changed, and nothing is carried

@@ -150,9 +150,8 @@ def _trend_facts(evidence: Evidence, trace: Trace, horizon: float, zone: tzinfo)
         return [fact for fact in (*facts, ("Crossing", _UNSEEN)) if fact[1] != "-"]
     if outlook.status == "trend" and outlook.rate is not None:
         unit = evidence.unit_of(trace.quantity)
-        rate = quantities.amount(
-            trace.quantity, float(f"{outlook.rate:.2g}"), "points" if unit == "%" else unit
-        )
+        unit = "points" if unit == "%" else unit
+        rate = quantities.amount(trace.quantity, float(f"{outlook.rate:.2g}"), unit)
         facts.append(
             ("Trend", "+" * (outlook.rate > 0) + f"{rate} a day", _TRENDS.get(outlook.model or "", ""))
         )

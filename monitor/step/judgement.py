@@ -66,9 +66,7 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
     configured = asset.limits.flat()
     loaded, names = follows_load(asset, state, reports), watched(asset)
     bounds = configured if loaded else asset.bounds
-    unit = partial(
-        known_unit, input=asset.units.input, output=asset.units.output, integrating=state.watch.integrating
-    )
+    units = asset.units.input, asset.units.output, state.watch.integrating
     shared = Context(
         known=known_changes(saved.alerts), sisters=sisters.known(saved, now), withdrawn=saved.withdrawn
     )
@@ -109,7 +107,8 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             for o in own.outlooks
         )
         outlooks = tuple(
-            replace(sisters.told(asset, o, history, shared.sisters), unit=unit(o.quantity)) for o in outlooks
+            replace(sisters.told(asset, o, history, saved), unit=known_unit(o.quantity, *units))
+            for o in outlooks
         )
         found += replace(own, outlooks=outlooks)
     # Estimates older than the horizon say nothing of the present; the `data` alert speaks for them.

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.alerts.alert import BALANCE
 from monitor.alerts.change_words import against_sisters
-from monitor.base.quantities import QUANTITIES, given_by
+from monitor.base.quantities import given_by
 from monitor.base.types import State
 from monitor.base.units import DAY, SECOND
 from monitor.config.asset import Asset
@@ -68,29 +68,32 @@ def _daily(rows: Estimates, quantity: str) -> Daily:
 
 
 def known(saved: Saved, now: datetime) -> dict[str, Sisters]:
-    """By quantity, how the asset's sisters have changed since its baseline, as far as is known by `now`."""
-    baseline, found = saved.baseline(BALANCE), {}
-    for quantity, all_days in saved.sisters.items():
-        sisters = all_days.known_at(now.timestamp())
-        if baseline and baseline.period_start and baseline.period_end:
-            sisters = sisters.counted_from(baseline.period_start.timestamp(), baseline.period_end.timestamp())
-        if len(sisters.time):
-            found[quantity] = sisters
-    return found
+    """By quantity, how the asset's sisters have changed, as far as is known by `now`."""
+    found = {quantity: sisters.known_at(now.timestamp()) for quantity, sisters in saved.sisters.items()}
+    return {quantity: sisters for quantity, sisters in found.items() if len(sisters.time)}
 
 
-def told(asset: Asset, outlook: Outlook, history: State | None, known: Mapping[str, Sisters]) -> Outlook:
+def _period(saved: Saved) -> tuple[float, float]:
+    """That of the asset's baseline."""
+    baseline = saved.baseline(BALANCE)
+    if baseline and baseline.period_start and baseline.period_end:
+        return baseline.period_start.timestamp(), baseline.period_end.timestamp()
+    return -np.inf, -np.inf
+
+
+def told(asset: Asset, outlook: Outlook, history: State | None, saved: Saved) -> Outlook:
     """An outlook that has a date or is past its limit, with how its last week compares with the sisters'."""
-    sisters = known.get(outlook.quantity)
-    if not (sisters and history and (outlook.crossing or is_past(outlook))) or outlook.baseline is None:
+    if not (history and (outlook.crossing or is_past(outlook))) or outlook.baseline is None:
+        return outlook
+    if not (sisters := known(saved, outlook.as_of).get(outlook.quantity)):
         return outlook
     table = history["phases"][""]["table"]
-    week = table[table[:, pt.LAST] > table[-1, pt.LAST] - WEEK * DAY]
-    own = week[:, COLUMN[outlook.quantity]] - outlook.baseline
-    apart = own - sisters.over(week[:, pt.FIRST], week[:, pt.LAST])
-    if not (both := np.isfinite(apart)).any():
+    first, last, own = table[:, [pt.FIRST, pt.LAST, COLUMN[outlook.quantity]]].T
+    apart = own - sisters.course(first, last, own, *_period(saved))
+    if not (week := np.isfinite(apart) & (last > last[-1] - WEEK * DAY)).any():
         return outlook
-    change, beyond, count = pt.middle(own[both]), pt.middle(apart[both]), sisters.usual_count
+    change, beyond = pt.middle(own[week]) - outlook.baseline, pt.middle(apart[week])
+    count = sisters.usual_count
     if abs(beyond) <= _OWN * abs(change):
         return replace(outlook, sisters=f"Most of that change is shared with {words(count)}.")
     text = against_sisters(asset.units.input, asset.units.output, outlook.quantity, beyond, count)
@@ -99,16 +102,14 @@ def told(asset: Asset, outlook: Outlook, history: State | None, known: Mapping[s
 
 def drawn(traces: Sequence[Trace], saved: Saved, now: datetime) -> tuple[Trace, ...]:
     """The traces, each with the course that it would have taken had it changed as the sisters did."""
-    sisters, baseline = known(saved, now), saved.baseline(BALANCE)
-    levels = {level.quantity: level.value for level in baseline.levels} if baseline else {}
+    compared = known(saved, now)
 
     def with_sisters(trace: Trace) -> Trace:
-        if trace.quantity not in sisters or trace.quantity not in levels:
+        if not (sisters := compared.get(trace.quantity)):
             return trace
-        own, time = sisters[trace.quantity], np.array(trace.time)
+        time = np.array(trace.time)
         edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
-        zero = 0.0 if QUANTITIES[trace.quantity].from_baseline else levels[trace.quantity]
-        course = zero + own.over(edges[:-1], edges[1:])
-        return replace(trace, sisters=course.tolist(), sister_count=own.usual_count)
+        course = sisters.course(edges[:-1], edges[1:], np.array(trace.value), *_period(saved))
+        return replace(trace, sisters=course.tolist(), sister_count=sisters.usual_count)
 
     return tuple(map(with_sisters, traces))

@@ -175,7 +175,8 @@ def _from_3(old: State) -> State:
         trackers["health"] = {**health, "inner": {**inner, "slow": inner["slow"][:0]}}
     asset |= {"searched": {}, "improved": {}}
     del asset["untold"], asset["spells"]  # the outbox now says what people have heard
-    asset |= {"screen": None, "changed_at": None, "watch": {**asset["watch"], "faults": (), "stopped": {}}}
+    asset |= {"screen": None, "changed_at": None}
+    asset["watch"] = {**asset["watch"], "faults": (), "stopped": {}, "restless": False}
     asset["watch"].pop("lacking", None)
     for name, kept in trackers.items():
         trackers[name] = {**kept, "carry": kept["carry"] and {**kept["carry"], "unlike_since": None}}

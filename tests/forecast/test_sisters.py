@@ -78,8 +78,8 @@ def test_an_asset_whose_sisters_have_no_values_is_told_nothing():
     assert np.isnan(found["A"].over(np.zeros(1), np.full(1, 9 * DAY))).all()
 
 
-def test_means_over_stretches_count_from_the_baseline():
-    sisters = compare({name: daily(WEAR) for name in "ABC"})["A"].counted_from(99 * DAY, 101 * DAY)
-    np.testing.assert_allclose(
-        sisters.over(np.array([100, 110]) * DAY, np.array([100, 130]) * DAY), [0, 2], atol=1e-9
-    )
+def test_their_course_meets_the_assets_own_in_the_period_of_its_baseline():
+    sisters = compare({name: daily(WEAR) for name in "ABC"})["A"]
+    first, last = np.array([[100, 110], [100, 130]]) * DAY
+    course = sisters.course(first, last, np.array([7.0, 50.0]), 99 * DAY, 101 * DAY)
+    np.testing.assert_allclose(course, [7, 9], atol=1e-9)

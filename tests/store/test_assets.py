@@ -130,6 +130,7 @@ def test_forecasts_keep_every_field_and_those_of_the_same_night_are_replaced(sto
         full,
         note="why",
         sisters="It is 6 K hotter than its sister.",
+        unit="K per %",
         confirmed=0.8,
         optional=True,
         probability=0.9,
@@ -148,7 +149,7 @@ def test_forecasts_keep_every_field_and_those_of_the_same_night_are_replaced(sto
         **{
             name: value
             for name, value in vars(full).items()
-            if name not in ("confirmed", "optional", "sisters")
+            if name not in ("confirmed", "optional", "sisters", "unit")
         },
     }
 

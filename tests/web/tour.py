@@ -23,11 +23,8 @@ def tour_the_demo(config):
                 links = re.findall(r'<a [^>]*href="(/[^"?]*)"|data-source="([^"]*)"', answer.text)
                 addresses += {unescape("".join(link)) for link in links} - {*addresses}
         assert len(addresses) > 100
-        opening = {
-            re.search(r"[A-Z]+-\d+[A-D]?", page)[0]: (a, page)
-            for a, page in said.items()
-            if "/incidents/" in a
-        }
+        incidents = {address: page for address, page in said.items() if "/incidents/" in address}
+        opening = {re.search(r"[A-Z]+-\d+[A-D]?", page)[0]: (a, page) for a, page in incidents.items()}
         assert "fully open" in opening["TIC-601"][1].partition("The evidence")[0]
         assert "MT501.PV" in opening["DR-501"][1].partition("The signals")[0]
         plots = client.get(opening["FIC-802"][0] + "?figure=signals").json["plots"]

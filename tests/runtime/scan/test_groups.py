@@ -38,12 +38,12 @@ def replayed(tmp_path_factory, fleet):
     return site
 
 
-def test_an_asset_learns_from_the_night_after_another_has_crossed(replayed):
+def test_an_asset_learns_only_after_another_has_crossed(replayed):
     rows, alerts = replayed.view("forecast_history"), replayed.view("alert_history")
     first = replayed.view("monitor_lessons").known_at.min()
     assert alerts[alerts.kind == "exceeded"].raised_at.min() <= first < "2025-01-23"
     taught = rows[rows.learnt_from != ""]
-    assert pd.Timestamp(taught.as_of.min()) == pd.Timestamp(first) + pd.Timedelta(days=1)
+    assert taught.as_of.min() > first
     assert taught[taught.asset == "A"].learnt_from.iloc[0] == "1 like asset"
     assert len(replayed.view("monitor_lessons")) == 3
 

@@ -49,6 +49,12 @@ def test_wear_that_all_share_is_still_told_and_as_one_incident(tmp_path, keys, w
     assert all(words in message for message in alerts.message)
 
 
+def test_the_weather_of_its_first_days_is_not_counted_as_heat_over_its_sisters(tmp_path):
+    site = site_of(tmp_path, lambda name: -3.0 * (AGE > 7) + 12 * RAMP * (name == "A"), LIMIT)
+    assert scan(site.settings, day(99)).ok
+    assert "It is 12 K hotter than its three sisters." in faults(site).message.item()
+
+
 def test_wear_that_the_weather_hides_is_told_only_with_sisters(tmp_path):
     def told(folder, names):
         weather = 2.5 * np.sin(AGE / 3.5)
