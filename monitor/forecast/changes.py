@@ -11,11 +11,10 @@ import numpy as np
 
 from monitor.base.quantities import QUANTITIES
 from monitor.base.units import DAY
-from monitor.forecast import points as pt
 from monitor.forecast.gauge import Departure, Gauge, began
 from monitor.forecast.records import Tolerance
 from monitor.forecast.track import moment
-from monitor.forecast.usual import FORTNIGHT, MONTH, SHORTEST, WEEK, Usual
+from monitor.forecast.usual import MONTH, SHORTEST, WEEK, Usual
 
 Verdict = Literal["worse", "better", "easing", "over"]
 
@@ -89,12 +88,8 @@ def change(gauge: Gauge, tolerance: Tolerance, known: Known | None) -> Change | 
 
 def _is_better(gauge: Gauge, found: Departure) -> bool:
     """Where it is not known which way wear goes, only a return to the baseline is for the better."""
-    if gauge.worse:
-        return found.size * gauge.worse < 0
-    # Against the sisters there is no baseline but the first days.
-    first = pt.middle(found.view.days.value[:FORTNIGHT]) if found.view.sisters else gauge.track.baseline
-    was = found.usual.level - first
-    return abs(was + found.size) < abs(was)
+    was = found.usual.level - (found.view.days.value[0] if found.view.sisters else gauge.track.baseline)
+    return found.size * gauge.worse < 0 if gauge.worse else abs(was + found.size) < abs(was)
 
 
 def _followed(gauge: Gauge, tolerance: Tolerance, known: Known) -> Change | None:

@@ -90,8 +90,11 @@ def compare(group: Mapping[str, Daily], delay: float = 0.0) -> dict[str, Sisters
     for (name, daily), own in zip(group.items(), changes.T, strict=True):
         others = present - np.isfinite(own)
         days = np.flatnonzero(others)
-        seasonal = np.append(0.0, daily.seasonal)[np.searchsorted(daily.time, time[days], side="right")]
-        value = _median_of_others(ranked, days, own, others) - seasonal
+        # Its own zero moves during its first days as theirs do, and is put back so that the two cancel.
+        zero = (daily.value + daily.seasonal - own[np.searchsorted(time, daily.time)])[:_FIRST_DAYS]
+        offset = zero[np.minimum(np.arange(len(daily.time)), len(zero) - 1)] - zero[:1] - daily.seasonal
+        offset = np.append(0.0, offset)[np.searchsorted(daily.time, time[days], side="right")]
+        value = _median_of_others(ranked, days, own, others) + offset
         found[name] = Sisters(time[days], value, others[days], delay)
     return found
 

@@ -14,6 +14,7 @@ from tests.web.tour import tour_the_demo
 START = datetime(2025, 1, 1, 3, 32, tzinfo=UTC)
 
 
+@pytest.mark.slow
 def test_the_demo_finds_what_was_simulated_and_its_suggestions_work(monitor, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     done = monitor("demo", "--json")

@@ -32,6 +32,11 @@ def test_it_is_the_median_change_of_the_others():
         assert found[str(n)].usual_count == 5
 
 
+def test_the_weather_of_the_first_days_is_shared_in_full():
+    front = -0.5 * np.minimum(DAYS - 1, 10)
+    np.testing.assert_allclose(compare({name: daily(front) for name in "ABC"})["A"].value, front, atol=1e-12)
+
+
 @pytest.mark.parametrize("size", [2, 3, 4, 5])
 def test_one_worn_sister_misleads_nobody_and_is_not_excused(size):
     found = compare({str(n): daily(WEATHER + WEAR * (n == 0)) for n in range(size)})

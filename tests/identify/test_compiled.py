@@ -47,12 +47,14 @@ def installed(tmp_path):
     return folder, run
 
 
+@pytest.mark.slow
 def test_loops_are_cached_also_where_the_package_cannot_be_written(installed):
     folder, run = installed
     (folder / "__pycache__").touch()  # unlike a permission, this stops an administrator too
     assert [run(), run()] == [["0.75", "0"], ["0.75", "1"]]
 
 
+@pytest.mark.slow
 def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(installed):
     folder, run = installed
     assert run() == ["0.75", "0"]

@@ -185,6 +185,7 @@ def test_an_unfinished_scan_and_undelivered_mail_are_shown(store, settings, fold
     assert "1 notice has not been delivered." in html
 
 
+@pytest.mark.slow
 def test_workers_write_the_same_pages(store, settings, folder, tmp_path, monkeypatch):
     commit(store, "A", outcome("predicted", outlook()))
     write_report(store, settings, folder)

@@ -48,6 +48,7 @@ def test_an_asset_learns_only_after_another_has_crossed(replayed):
     assert len(replayed.view("monitor_lessons")) == 3
 
 
+@pytest.mark.slow
 def test_nightly_scans_that_have_no_future_to_see_give_the_rows_of_the_replay(tmp_path, fleet, replayed):
     site = made(tmp_path, fleet[fleet.time <= day(17)], "CBA")
     assert replay(site.settings).ok

@@ -31,6 +31,7 @@ def test_a_scan_stores_the_true_gain_and_time_constant_each_hour(site):
 
 
 @pytest.mark.parametrize("method", ["auto", "arx"])
+@pytest.mark.slow
 def test_scans_split_at_random_points_equal_one_scan(tmp_path_factory, method):
     table = plant(8).astype({"P.PV": object})
     table.loc[2000:2100, "P.PV"] = "I/O Timeout"
@@ -66,6 +67,7 @@ def test_repeating_a_scan_changes_nothing(site, until):
         assert_frame_equal(site.view(name), rows)
 
 
+@pytest.mark.slow
 def test_a_replay_equals_a_scan_on_each_night_and_warns_in_time(site, tmp_path, wearing):
     replay(site.settings)
     nightly = Site(tmp_path / "nightly", wearing)

@@ -52,6 +52,7 @@ def night(number):
     return day(number + 3.5 / 24)
 
 
+@pytest.mark.slow
 def test_scans_with_no_future_to_see_are_told_what_the_replay_is(tmp_path, fleet, told):
     assert replay(made(tmp_path / "replay", fleet).settings).ok
     replayed = dict(told)
