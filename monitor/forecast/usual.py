@@ -94,12 +94,13 @@ def by_day(series: Floats, day: float) -> Days:
     width = rows[:, pt.LAST] - rows[:, pt.FIRST]
     elapsed = np.diff(np.ceil(rows[:, pt.LAST] / day), prepend=-np.inf)
     counts = np.minimum(np.minimum(width // day + 1, elapsed), rows[:, pt.COUNT]).astype(np.int64)
-    rows, count, width = rows.repeat(counts, axis=0), counts.repeat(counts), width.repeat(counts)
-    later = counts.cumsum().repeat(counts) - 1 - np.arange(len(rows))  # days that follow in the same row
+    rows = rows[:, [pt.AT, pt.LAST, pt.CLOCK_FIRST, pt.CLOCK_LAST, pt.VALUE, pt.ERROR]]
+    at, last, early, late, value, error = rows.T.repeat(counts, axis=1)
+    count, width = counts.repeat(counts), width.repeat(counts)
+    later = counts.cumsum().repeat(counts) - 1 - np.arange(len(at))  # days that follow in the same row
     back = later / np.maximum(count - 1, 1)
-    time = np.maximum.accumulate(rows[:, pt.AT] + (0.5 * (count > 1) - back) * width)
-    clock = rows[:, pt.CLOCK_LAST] - back * (rows[:, pt.CLOCK_LAST] - rows[:, pt.CLOCK_FIRST])
-    return Days(time, rows[:, pt.LAST] - back * width, clock, rows[:, pt.VALUE], rows[:, pt.ERROR])
+    time = np.maximum.accumulate(at + (0.5 * (count > 1) - back) * width)
+    return Days(time, last - back * width, late - back * (late - early), value, error)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ class _Block:
         if samples.manual is not None:
             rows[_MANUAL] = samples.manual
         self.running = self.seen & (rows[_RUNNING] == 1)
-        screen.hours = screen.hours.extended(self.time[self.seen], rows[:, self.seen])
+        screen.hours = screen.hours.extended(self.time[self.seen], rows.compress(self.seen, axis=1))
         new = len(screen.hours.starts) - screen.sound.shape[1]
         screen.sound = np.concatenate([screen.sound, np.ones((len(roles), new), bool)], axis=1)
         self.starts, self.table = screen.hours.starts, screen.hours.stacked()

@@ -24,6 +24,7 @@ from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, SETPOINT,
 from monitor.identify.auto.model import LONGEST_DELAY, Model
 from monitor.identify.auto.options import AutoOptions
 from monitor.identify.auto.screen.averaging import average
+from monitor.signals.actuator import beyond_percent
 
 VAGUE = 1 / 3  # a relative standard error beyond which a fit is not given out
 RESOLVED = 0.5  # a time constant under this many samples is faster than the sampling
@@ -197,7 +198,10 @@ def fitted(
     (problem, trial), stops = fit(series), ENDLESS
     if trial.cost == math.inf:
         return "no_response"
-    if not task.options.input_range and evidence(trial) >= FAINT:
+    low, high = scaling.centre[INPUT] + scaling.scale[INPUT] * np.quantile(series.signals[INPUT], [0, 1])
+    # A stop is where a controller asks for more than its actuator gives. A machine's load has none.
+    load = loop.restless and not trial.model.feedback and beyond_percent(low, high)
+    if not (task.options.input_range or load) and evidence(trial) >= FAINT:
         problem, trial, stops = _with_stops(fit, problem, trial, scaling.of_travel(task.travel))
     low, high = scaling.centre[INPUT] + scaling.scale[INPUT] * np.array(stops)
     return replace(_judged(problem, trial, task.options, loop, scaling), travel=(float(low), float(high)))
