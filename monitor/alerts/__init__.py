@@ -1,1 +1,1 @@
-"""The records, rules and life of an alert; nothing that sends or draws."""
+"""One asset's alerts, and the site's incidents. Pure: nothing here sends or draws."""

@@ -1,4 +1,4 @@
-"""The one sentence that an alert carries. It holds no dates: those are shown later in the reader's zone."""
+"""The one sentence that an alert carries. A crossing's date is added later, in the reader's zone."""
 
 from __future__ import annotations
 

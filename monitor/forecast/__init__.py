@@ -1,1 +1,1 @@
-"""From estimates to crossing dates. Pure: no clock, file or database."""
+"""From estimates to changes, repairs and crossing dates. Pure: no clock, file or database."""

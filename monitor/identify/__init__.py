@@ -1,1 +1,1 @@
-"""From samples to gain and poles. Pure: no clock, file or database."""
+"""From samples to estimates of the dynamics, the balance and the valve. Pure: no clock, file or database."""

@@ -1,1 +1,1 @@
-"""Plots and pages."""
+"""What is said and drawn, for the terminal, the mail and the pages alike."""

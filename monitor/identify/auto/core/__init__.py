@@ -1,1 +1,1 @@
-"""The compiled loops of the default method. Their equations are in docs/estimator.md."""
+"""The compiled loops of the default method. Their equations are in docs/methods/dynamics.md."""
