@@ -93,7 +93,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Sight:
+class TrackerStatus:
     """How well one tracker sees an asset."""
 
     last_ok: datetime | None = None
@@ -114,7 +114,7 @@ class Visibility:
     failure: str | None = None  # why this scan could not read or compute the asset
     failing_since: datetime | None = None
     delay: float = 0.0  # seconds that the scan stays behind the clock
-    sights: Mapping[str, Sight] = field(default_factory=dict)  # by tracker
+    trackers: Mapping[str, TrackerStatus] = field(default_factory=dict)  # by tracker
     findings: tuple[Finding, ...] = ()
     gathering: datetime | None = None  # the latest value, while there are too few to find the sample time
     spacing: float = 0.0  # the usual seconds between values
@@ -124,7 +124,7 @@ class Visibility:
     @property
     def idle(self) -> bool:
         """Whether the plant was standing still when it was last seen."""
-        balance = self.sights.get(BALANCE)
+        balance = self.trackers.get(BALANCE)
         return self.status == "off" or (
             self.status != "ok" and balance is not None and balance.status == "off"
         )

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from monitor.alerts import broken
-from monitor.alerts.alert import BALANCE, DYNAMICS, Sight, Visibility
+from monitor.alerts.alert import BALANCE, DYNAMICS, TrackerStatus, Visibility
 from monitor.alerts.options import AlertOptions
 from monitor.base.units import DAY, SECOND, from_ns, to_ns
 from monitor.identify.status import STATUSES
@@ -28,24 +28,24 @@ class Blindness(NamedTuple):
 
 def is_overdue(options: AlertOptions, view: Visibility, tracker: str, now: datetime) -> bool:
     """Whether a tracker has given nothing reliable for too long. Time spent idle is excused."""
-    sight = view.sights.get(tracker) or Sight(view.last_ok if tracker == DYNAMICS else None)
+    tracked = view.trackers.get(tracker) or TrackerStatus(view.last_ok if tracker == DYNAMICS else None)
     patience = (
         options.no_estimate_after if tracker == DYNAMICS else max(options.no_estimate_after, _DAILY_ROWS)
     )
-    return (now - (sight.last_ok or view.since)).total_seconds() - sight.excused >= patience + view.delay
+    return (now - (tracked.last_ok or view.since)).total_seconds() - tracked.excused >= patience + view.delay
 
 
 def is_unseen(options: AlertOptions, view: Visibility, now: datetime) -> bool:
     """Whether neither the dynamics nor the balance has given anything reliable for too long."""
     return all(
-        is_overdue(options, view, name, now) for name in {DYNAMICS, BALANCE} & {*view.sights} or {DYNAMICS}
+        is_overdue(options, view, name, now) for name in {DYNAMICS, BALANCE} & {*view.trackers} or {DYNAMICS}
     )
 
 
 def sees_balance(options: AlertOptions, view: Visibility, now: datetime) -> bool:
     """Whether the asset's balance is being tracked."""
-    sight = view.sights.get(BALANCE)
-    return sight is not None and sight.last_ok is not None and not is_overdue(options, view, BALANCE, now)
+    tracked = view.trackers.get(BALANCE)
+    return tracked is not None and tracked.last_ok is not None and not is_overdue(options, view, BALANCE, now)
 
 
 def broken_tags(options: AlertOptions, view: Visibility, now: datetime) -> list[Fault]:

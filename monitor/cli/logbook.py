@@ -26,7 +26,7 @@ from monitor.config.machines import inherit
 from monitor.config.settings import Settings
 from monitor.report import words
 from monitor.runtime.actions import Actions, system_user
-from monitor.runtime.logbook import Job, Reading, read_jobs, record
+from monitor.runtime.logbook import Job, ParsedLog, read_jobs, record
 from monitor.runtime.renames import follow_renames
 from monitor.store import queries
 from monitor.store.database import open_store
@@ -99,7 +99,7 @@ def _print_jobs(jobs: Sequence[Job], zone: tzinfo) -> None:
         _print_some(["Not placed", "Rows"], [[why, format_names(n, _NAMED)] for why, n in reasons.items()])
 
 
-def _print_totals(jobs: Sequence[Job], found: Reading, dry_run: bool) -> None:
+def _print_totals(jobs: Sequence[Job], found: ParsedLog, dry_run: bool) -> None:
     counts = Counter(job.outcome for job in jobs)
     if found.columns:
         say("Columns: " + ", ".join(f"{key} '{header}'" for key, header in found.columns.items()) + ".")

@@ -25,7 +25,7 @@ _LEFT_OUT = 0.1  # the greatest share of a history that is ever left out
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrendFit:
     """A unit's own trend."""
 
     paths: Paths
@@ -43,18 +43,18 @@ def rounded(deviation: float, margin: float) -> float:
     return float(margin * 2 ** (round(2 * math.log2(deviation / margin)) / 2)) if deviation > 0 else 0.0
 
 
-def fit_trend(series: Floats, setting: Setting, ahead: float) -> Fit | None:
+def fit_trend(series: Floats, setting: Setting, ahead: float) -> TrendFit | None:
     """The fit of these rows, with futures for `ahead` seconds after the last; None if they are too few."""
     return _remembered(series.tobytes(), series.shape[1], setting, ahead) if seasoned(series) else None
 
 
 @lru_cache(maxsize=32)
-def _remembered(rows: bytes, columns: int, setting: Setting, ahead: float) -> Fit | None:
+def _remembered(rows: bytes, columns: int, setting: Setting, ahead: float) -> TrendFit | None:
     series = np.frombuffer(rows).reshape(-1, columns)
     if len(points := pt.coarsen(series, setting.horizon)) < FEWEST_POINTS:
         return None
     evidence = Evidence(points, setting)
-    return Fit(futures(evidence, series[-1, pt.LAST] + ahead), evidence)
+    return TrendFit(futures(evidence, series[-1, pt.LAST] + ahead), evidence)
 
 
 def settled(series: Floats, horizon: float) -> Floats:

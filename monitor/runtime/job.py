@@ -24,7 +24,7 @@ from monitor.historian.stream import WINDOW, Reading, dealt, first_output, read_
 from monitor.identify.tracking import Estimates
 from monitor.step.advance import advance, fail
 from monitor.step.nights import advance_nights, is_under_way
-from monitor.step.outcome import Occasion, Outcome, Saved, Summary, following
+from monitor.step.outcome import Outcome, Saved, ScanContext, Summary, following
 from monitor.step.restart import resumed, starting_state
 from monitor.step.seasons import taught
 from monitor.step.sisters import preview
@@ -46,7 +46,7 @@ class Job:
     source: SourceSettings
     zone: ZoneInfo
     schedule: str
-    occasion: Occasion  # in a replay, the last one
+    context: ScanContext  # in a replay, the last one
     saved: Saved
     timeout: float  # seconds
     index: bytes | None = None  # of a file source, encoded, as most workers never need to read it
@@ -71,24 +71,24 @@ def work(job: Job, source: Source) -> Done:
         return _preview(job, source)
     saved, steps, samples, in_turn = job.saved, list[Outcome](), 0, False
     try:
-        occasions = list(islice(_occasions(job, source), _NIGHTS + 1))
-        for occasion in occasions:
+        contexts = list(islice(_contexts(job, source), _NIGHTS + 1))
+        for context in contexts:
             if _full(samples, len(steps)):
                 return _partly(job, steps)
             if steps and not in_turn:
-                together = _together(job, source, saved, occasions[len(steps) : _NIGHTS], samples)
+                together = _together(job, source, saved, contexts[len(steps) : _NIGHTS], samples)
                 if together:
                     steps += together
-                    return _partly(job, steps) if len(steps) < len(occasions) else Done(_merged(steps))
+                    return _partly(job, steps) if len(steps) < len(contexts) else Done(_merged(steps))
                 in_turn = together is None
             state = starting_state(job.asset, saved.state, start_time(job))
             if not steps:
                 state = _ready(job, source, state)
             state = _reviewed(job, source, state)
-            reading = read_window(source, job.asset, state.cursor, _end(job, occasion))
+            reading = read_window(source, job.asset, state.cursor, _end(job, context))
             samples += sum(map(len, reading.blocks))
-            last_night = occasion.now == job.occasion.now or _full(samples, len(steps) + 1)
-            steps.append(advance(job.asset, saved, state, reading, replace(occasion, drawn=last_night)))
+            last_night = context.now == job.context.now or _full(samples, len(steps) + 1)
+            steps.append(advance(job.asset, saved, state, reading, replace(context, drawn=last_night)))
             saved = following(saved, steps[-1])
             if reading.more:
                 return _partly(job, steps)
@@ -111,13 +111,13 @@ def _ready(job: Job, source: Source, state: AssetState) -> AssetState:
 
 def _preview(job: Job, source: Source) -> Done:
     state = _ready(job, source, starting_state(job.asset, job.saved.state, start_time(job)))
-    state, end = _reviewed(job, source, state), _end(job, job.occasion)
+    state, end = _reviewed(job, source, state), _end(job, job.context)
     reading = read_window(source, job.asset, state.cursor, end)
     return Done(preview(job.asset, state, reading, end), more=reading.more)
 
 
 def _together(
-    job: Job, source: Source, saved: Saved, nights: list[Occasion], read: int
+    job: Job, source: Source, saved: Saved, nights: list[ScanContext], read: int
 ) -> list[Outcome] | None:
     """The steps of as many of these nights as fill the window, read and tracked at once.
 
@@ -140,8 +140,8 @@ def _together(
         return None
 
 
-def _end(job: Job, occasion: Occasion) -> int:
-    return to_ns(occasion.now) - round(job.asset.delay * SECOND)
+def _end(job: Job, context: ScanContext) -> int:
+    return to_ns(context.now) - round(job.asset.delay * SECOND)
 
 
 def _full(samples: int, nights: int) -> bool:
@@ -151,11 +151,11 @@ def _full(samples: int, nights: int) -> bool:
 def failed(job: Job, failure: str) -> Done:
     """The answer for an asset that could not be read or computed."""
     try:
-        return Done(fail(job.asset, job.saved, failure, job.occasion), failure=failure)
+        return Done(fail(job.asset, job.saved, failure, job.context), failure=failure)
     except Exception:  # the fault lies in the forecast itself; the failure must still be on record
         log.debug("Could not review the alerts of %r", job.name, exc_info=True)
         state = job.saved.state or starting_state(job.asset, None, start_time(job))
-        summary = Summary("failed", failure, job.occasion.now, failure=failure)
+        summary = Summary("failed", failure, job.context.now, failure=failure)
         return Done(
             Outcome(state, Estimates.join([]), state.baseline_number, summary=summary), failure=failure
         )
@@ -176,9 +176,9 @@ def _reviewed(job: Job, source: Source, state: AssetState) -> AssetState:
     return replace(state, cursor=late.review(source, job.asset, state.cursor, start_time(job), job.zone))
 
 
-def _occasions(job: Job, source: Source) -> Iterator[Occasion]:
+def _contexts(job: Job, source: Source) -> Iterator[ScanContext]:
     """A scan has one. A replay has each scheduled night from where the stored history ends."""
-    last = job.occasion
+    last = job.context
     if last.kind != "replay":
         yield last
         return
@@ -196,7 +196,7 @@ def _occasions(job: Job, source: Source) -> Iterator[Occasion]:
 def _partly(job: Job, steps: list[Outcome]) -> Done:
     cursor = steps[-1].state.cursor
     begin = cursor["grid"]["origin"] if cursor["grid"] else 0
-    share = (cursor.get("next", begin) - begin) / max(to_ns(job.occasion.now) - begin, 1)
+    share = (cursor.get("next", begin) - begin) / max(to_ns(job.context.now) - begin, 1)
     return Done(_merged(steps), more=True, share=min(share, 1.0))
 
 

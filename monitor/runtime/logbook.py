@@ -46,7 +46,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedLog:
     """A log's jobs, the header of the column that was taken for each key, and the rows left by `only`."""
 
     jobs: list[Job]
@@ -54,13 +54,13 @@ class Reading:
     passed_over: int
 
 
-def read_jobs(path: Path, settings: Settings, keys: Logbook, tell: Callable[[str], None]) -> Reading:
+def read_jobs(path: Path, settings: Settings, keys: Logbook, tell: Callable[[str], None]) -> ParsedLog:
     """Each row of the log, with the assets that it is about."""
     directory = Directory(settings, keys)
     with explained(path):
         log = read_log(path, keys, settings.zone, tell)
         if not log.rows:
-            return Reading([], {}, 0)
+            return ParsedLog([], {}, 0)
         places = _columns(log, directory)
         dated = [key for key in ("time_column", "failure_column") if key in places]
         moments = dict(zip(dated, log.moments([places[key] for key in dated]), strict=True))
@@ -80,7 +80,7 @@ def read_jobs(path: Path, settings: Settings, keys: Logbook, tell: Callable[[str
         meant = meanings.get(equipment, Unplaced(unknown))
         assets = meant if isinstance(meant, Unplaced) else directory.assets(meant, part, note)
         jobs.append(_placed(Job(number, time, equipment, part, note, failed), assets, written, keys.replaced))
-    return Reading(jobs, {key: log.header[place] for key, place in places.items()}, wanted.count(False))
+    return ParsedLog(jobs, {key: log.header[place] for key, place in places.items()}, wanted.count(False))
 
 
 def _placed(job: Job, assets: list[str] | Unplaced, written: str, replaced: Sequence[str]) -> Job:

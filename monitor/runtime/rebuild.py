@@ -29,7 +29,7 @@ def recompute(store: Store, workers: Workers, job: Job, *, force: bool) -> Itera
         name: getattr(old, name) for name in ("baseline_number", "rules", "unsent", "rebased", "improved")
     }
     saved, made = Saved(replace(state, **kept)), dict[tuple[str, int], Baseline]()
-    job = replace(job, saved=saved, occasion=replace(job.occasion, kind="rebuild"), index=None)
+    job = replace(job, saved=saved, context=replace(job.context, kind="rebuild"), index=None)
     staging.begin_rebuild(store, job.name)
     for _, done in workers.run(iter([job]), 1):
         if done.failure or done.outcome is None:
@@ -52,7 +52,7 @@ def recompute(store: Store, workers: Workers, job: Job, *, force: bool) -> Itera
 
 def _lost(stored: Ints, staged: Ints, job: Job) -> Ints:
     """The times of the stored rows that no new row is near. Later scans make up for what follows `until`."""
-    stored = stored[stored <= to_ns(job.occasion.now) - job.asset.delay * SECOND]
+    stored = stored[stored <= to_ns(job.context.now) - job.asset.delay * SECOND]
     if not len(staged):
         return stored
     spacings = np.diff(staged)

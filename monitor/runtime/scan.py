@@ -26,7 +26,7 @@ from monitor.runtime.parallel import Workers
 from monitor.runtime.rebuild import recompute
 from monitor.runtime.renames import follow_renames
 from monitor.runtime.stray import FAR_AHEAD, refuse_stray_date
-from monitor.step.outcome import Occasion, Saved, following
+from monitor.step.outcome import Saved, ScanContext, following
 from monitor.store import assets, loops, scans
 from monitor.store.codec import encode
 from monitor.store.database import Store, StoreError, open_store
@@ -162,10 +162,10 @@ class _Run:
         if asset.source not in self._indexes:
             index = assets.load_index(self.store, asset.source) if source.type == "file" else None
             self._indexes[asset.source] = encode(index) if index else None
-        occasion = Occasion(self.result.as_of, settings.horizon, "replay" if kind == "replay" else "scan")
+        context = ScanContext(self.result.as_of, settings.horizon, "replay" if kind == "replay" else "scan")
         timeout, known = settings.asset_timeout, self._indexes[asset.source]
         return Job(
-            self.key, name, asset, source, settings.zone, settings.schedule, occasion, saved, timeout, known
+            self.key, name, asset, source, settings.zone, settings.schedule, context, saved, timeout, known
         )
 
     def data_end(self) -> datetime | None:

@@ -21,7 +21,7 @@ from monitor.step import news, visibility
 from monitor.step.conclude import conclude
 from monitor.step.course import Course
 from monitor.step.daily import BALANCE
-from monitor.step.outcome import Occasion, Outcome, Saved, following
+from monitor.step.outcome import Outcome, Saved, ScanContext, following
 from monitor.step.restart import new_state
 from monitor.step.screening import Screened, screen
 from monitor.step.state import AssetState
@@ -30,11 +30,11 @@ from monitor.step.trackers import DYNAMICS, Progress, numbered, trackers_of, uns
 _BAD_WORDS = 20  # the commonest are kept
 
 
-def advance(asset: Asset, saved: Saved, state: AssetState, reading: Reading, occasion: Occasion) -> Outcome:
+def advance(asset: Asset, saved: Saved, state: AssetState, reading: Reading, context: ScanContext) -> Outcome:
     """Take in a window of samples from `state`; after the last window, forecast and review the alerts."""
     passed = screen(asset, state.screen, reading.blocks)
     tracked = [tracker.run(state.trackers[tracker.name], passed) for tracker in trackers_of(asset)]
-    return judge(asset, saved, state, reading, occasion, passed, tracked)
+    return judge(asset, saved, state, reading, context, passed, tracked)
 
 
 def judge(
@@ -42,7 +42,7 @@ def judge(
     saved: Saved,
     state: AssetState,
     reading: Reading,
-    occasion: Occasion,
+    context: ScanContext,
     passed: Screened,
     tracked: Sequence[Progress],
 ) -> Outcome:
@@ -66,7 +66,7 @@ def judge(
         kept, made = numbered(kept, progress.rows)
         rows[tracker.name] = new = unseen(kept, made)
         kept = replace(kept, inner=progress.inner, last_row=int(new.time[-1]) if len(new) else kept.last_row)
-        courses.append(Course(tracker.name, kept, saved.baseline(tracker.name), occasion.now))
+        courses.append(Course(tracker.name, kept, saved.baseline(tracker.name), context.now))
         courses[-1].take(made)
         courses[-1].renew(saved.repairs)
     days = {name: own for name, own in rows.items() if name != DYNAMICS and len(own)}
@@ -83,18 +83,16 @@ def judge(
         bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
     )
-    step = _settled(
-        asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses, occasion.now
-    )
+    step = _settled(asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses, context.now)
     step = replace(step, samples=sum(map(len, reading.blocks)), days=_from_baseline(days, step.state))
-    if occasion.kind == "rebuild":
+    if context.kind == "rebuild":
         return step
-    step = news.close_abandoned(step, saved, occasion.now)
+    step = news.close_abandoned(step, saved, context.now)
     if not reading.more:
         trackers = [progress.tracker for progress in tracked]
-        step = conclude(asset, trackers, following(saved, step), step, occasion, None)
-        step = replace(step, state=replace(step.state, as_of=to_ns(occasion.now)))
-    return news.tell(step, saved, occasion, final=not reading.more)
+        step = conclude(asset, trackers, following(saved, step), step, context, None)
+        step = replace(step, state=replace(step.state, as_of=to_ns(context.now)))
+    return news.tell(step, saved, context, final=not reading.more)
 
 
 def _from_baseline(days: dict[str, Estimates], state: AssetState) -> dict[str, Estimates]:
@@ -133,14 +131,14 @@ def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course], n
     return replace(step, state=state, baselines=baselines)
 
 
-def fail(asset: Asset, saved: Saved, failure: str, occasion: Occasion) -> Outcome:
+def fail(asset: Asset, saved: Saved, failure: str, context: ScanContext) -> Outcome:
     """The step of an asset that could not be read or computed. Its estimates stay as they were.
 
     Changed settings take no effect here, so a typing error that is put right costs nothing.
     """
     state = saved.state or new_state(asset, None)
-    since = state.watch.failing_since or to_ns(occasion.now)
+    since = state.watch.failing_since or to_ns(context.now)
     state = replace(state, watch=replace(state.watch, failing_since=since))
     step = Outcome(state, Estimates.join([]), state.baseline_number)
-    step = conclude(asset, trackers_of(asset), saved, step, occasion, failure)
-    return news.tell(step, saved, occasion, final=True)
+    step = conclude(asset, trackers_of(asset), saved, step, context, failure)
+    return news.tell(step, saved, context, final=True)

@@ -19,7 +19,7 @@ from monitor.config.asset import Asset
 from monitor.forecast.records import merged
 from monitor.step import causes, coverage, judgement, news, sisters, visibility
 from monitor.step.judgement import Reports
-from monitor.step.outcome import Condition, Occasion, Outcome, Saved, Summary, following
+from monitor.step.outcome import Condition, Outcome, Saved, ScanContext, Summary, following
 from monitor.step.state import AssetState, Stated
 from monitor.step.trackers import Tracker
 
@@ -31,13 +31,13 @@ def conclude(
     trackers: Sequence[Tracker],
     saved: Saved,
     step: Outcome,
-    occasion: Occasion,
+    context: ScanContext,
     failure: str | None,
 ) -> Outcome:
     """The step with its forecasts, alerts and summary."""
-    state, now, horizon = step.state, occasion.now, asset.horizon or occasion.horizon
-    reports = [(t, t.report(asset, state.trackers.get(t.name), described=occasion.drawn)) for t in trackers]
-    found, bounds = judgement.judged(asset, state, reports, saved, occasion), asset.bounds
+    state, now, horizon = step.state, context.now, asset.horizon or context.horizon
+    reports = [(t, t.report(asset, state.trackers.get(t.name), described=context.drawn)) for t in trackers]
+    found, bounds = judgement.judged(asset, state, reports, saved, context), asset.bounds
     measured, notes = follow_ups(merged(saved.repairs_by(now), found.repairs), found.awaited, now)
     repairs = merged(saved.repairs_by(now), found.repairs, measured)
     if state.rebased:
@@ -55,7 +55,7 @@ def conclude(
     findings += [] if judgement.follows_load(asset, state, reports) else visibility.misfit(watch)
     seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
     step = replace(step, state=replace(step.state, watch=watch))
-    if occasion.kind == "scan":  # a stop that a replay passes through may be long over
+    if context.kind == "scan":  # a stop that a replay passes through may be long over
         step = replace(step, state=coverage.with_stops(asset, trackers, step.state, seen, now))
     found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
     verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
@@ -74,7 +74,7 @@ def conclude(
         repairs=merged(found.repairs, measured),
         lessons=found.lessons,
     )
-    if not occasion.drawn:
+    if not context.drawn:
         return step
     still_open = following(saved, step).alerts
     in_part = coverage.in_part(asset, seen, now) if sees_balance(asset.alerts, seen, now) else None

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.alerts.alert import Sight, Visibility
+from monitor.alerts.alert import TrackerStatus, Visibility
 from monitor.alerts.blindness import is_overdue, is_unseen
 from monitor.base.units import to_ns
 from monitor.config.asset import Asset
@@ -33,7 +33,7 @@ _STATUSES = {DYNAMICS: STATUSES, **{method.name: method.statuses for method in D
 
 
 def _cause(tracker: str, view: Visibility) -> str:
-    status = view.sights[tracker].status if tracker in view.sights else None
+    status = view.trackers[tracker].status if tracker in view.trackers else None
     if status is None or status == "ok":
         return "too little data has arrived"
     return _STATUSES[tracker].get(status, status.replace("_", " "))
@@ -67,10 +67,10 @@ def with_stops(
     if view.faults or view.failure or view.idle or is_unseen(asset.alerts, view, now):
         return state  # a `data` alert says it, or will
     for tracker in trackers:
-        name, last_ok = tracker.name, view.sights.get(tracker.name, Sight()).last_ok
+        name, last_ok = tracker.name, view.trackers.get(tracker.name, TrackerStatus()).last_ok
         if (
             not last_ok
-            or (name not in _PARTS and view.sights[name].status in _BETWEEN_VERDICTS)
+            or (name not in _PARTS and view.trackers[name].status in _BETWEEN_VERDICTS)
             or state.watch.stopped.get(name) == to_ns(last_ok)
             or not is_overdue(asset.alerts, view, name, now)
         ):
@@ -85,7 +85,7 @@ def with_stops(
 
 def _advised(tracker: str, view: Visibility) -> str:
     """The cause, and any remedy."""
-    remedy = _REMEDIES.get(tracker, {}).get(view.sights[tracker].status or "")
+    remedy = _REMEDIES.get(tracker, {}).get(view.trackers[tracker].status or "")
     return _cause(tracker, view) + (f". {remedy}" if remedy else "")
 
 
@@ -95,10 +95,10 @@ def watched(
     """Lines for `status` and the report. `known` is what the balance's last `ok` row holds."""
     seen, unseen = [], {}
     for tracker, part in _PARTS.items():
-        if (sight := view.sights.get(tracker)) is None:
+        if (tracked := view.trackers.get(tracker)) is None:
             continue
         part = part if asset.input else "residual"
-        if sight.last_ok is None or is_overdue(asset.alerts, view, tracker, now):
+        if tracked.last_ok is None or is_overdue(asset.alerts, view, tracker, now):
             unseen[part] = _advised(tracker, view)
         elif tracker == DYNAMICS:
             seen.append("its dynamics")

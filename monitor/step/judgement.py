@@ -24,7 +24,7 @@ from monitor.step import sisters
 from monitor.step.baseline import BEGINNINGS, Baseline
 from monitor.step.daily import Report
 from monitor.step.loop import is_loop
-from monitor.step.outcome import Occasion, Outcome, Saved
+from monitor.step.outcome import Outcome, Saved, ScanContext
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS, Tracker
 
@@ -60,9 +60,11 @@ def follows_load(asset: Asset, state: AssetState, reports: Reports) -> bool:
     return state.watch.restless and not is_loop(asset) and any(report.loaded for _, report in reports)
 
 
-def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occasion: Occasion) -> Assessment:
+def judged(
+    asset: Asset, state: AssetState, reports: Reports, saved: Saved, context: ScanContext
+) -> Assessment:
     """The assessments of all trackers together."""
-    found, horizon, now = Assessment(), asset.horizon or occasion.horizon, occasion.now
+    found, horizon, now = Assessment(), asset.horizon or context.horizon, context.now
     configured = asset.limits.flat()
     loaded, names = follows_load(asset, state, reports), watched(asset)
     bounds = configured if loaded else asset.bounds
@@ -81,7 +83,7 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             if tracker.name == DYNAMICS
             else report.tolerances
         )
-        context = replace(
+        background = replace(
             shared,
             tolerances=tolerances,
             watched=names & tolerances.keys(),
@@ -97,8 +99,8 @@ def judged(asset: Asset, state: AssetState, reports: Reports, saved: Saved, occa
             horizon,
             now,
             group=saved.group,
-            drawn=occasion.drawn,
-            context=context,
+            drawn=context.drawn,
+            context=background,
         )
         outlooks = tuple(
             replace(o, note=report.obstacles.get(o.quantity, o.note))

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from monitor.alerts.alert import NOTES, Alert
 from monitor.historian import late
-from monitor.step.outcome import Occasion, Outcome, Saved
+from monitor.step.outcome import Outcome, Saved, ScanContext
 from monitor.step.state import AssetState, Remark
 
 
@@ -30,16 +30,16 @@ def close_abandoned(step: Outcome, saved: Saved, now: datetime) -> Outcome:
     return replace(step, state=replace(step.state, remarks=tuple(remarks)))
 
 
-def tell(step: Outcome, saved: Saved, occasion: Occasion, *, final: bool) -> Outcome:
+def tell(step: Outcome, saved: Saved, context: ScanContext, *, final: bool) -> Outcome:
     """The step with its remarks given out. A replay gathers them, and the next scan makes notes of them."""
     state = step.state
     step = replace(step, remarks=state.remarks)
     unsent = (*state.unsent, *(remark for remark in state.remarks if remark.kind != "progress"))
     state = replace(state, remarks=(), unsent=unsent)
-    if occasion.kind != "scan" or not final:
+    if context.kind != "scan" or not final:
         return replace(step, state=state)
     state = _with_late_data(state)
-    notes = _notes(state.unsent, occasion.now)
+    notes = _notes(state.unsent, context.now)
     return replace(step, alerts=(*step.alerts, *notes), state=replace(state, unsent=()))
 
 

@@ -15,7 +15,7 @@ from monitor.config.asset import Asset
 from monitor.forecast.history import tabulated
 from monitor.historian.stream import Reading
 from monitor.step.advance import advance, judge
-from monitor.step.outcome import Occasion, Outcome, Saved, following
+from monitor.step.outcome import Outcome, Saved, ScanContext, following
 from monitor.step.screening import Screened, screen
 from monitor.step.state import AssetState, TrackerState
 from monitor.step.trackers import Progress, Tracker, trackers_of
@@ -27,7 +27,7 @@ def is_under_way(state: AssetState) -> bool:
 
 
 def advance_nights(
-    asset: Asset, saved: Saved, whole: Reading, readings: Sequence[Reading], nights: Sequence[Occasion]
+    asset: Asset, saved: Saved, whole: Reading, readings: Sequence[Reading], nights: Sequence[ScanContext]
 ) -> list[Outcome]:
     """A step for each night, whose `readings` make up the `whole`. Only the last one's state can be saved."""
     assert saved.state is not None

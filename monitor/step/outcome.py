@@ -21,7 +21,7 @@ Condition = Literal[
 
 
 @dataclass(frozen=True)
-class Occasion:
+class ScanContext:
     """When a step is taken, and what is done with its news."""
 
     now: datetime

@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 
 from monitor.alerts import broken, wording
-from monitor.alerts.alert import BALANCE, DYNAMICS, Alert, Finding, Sight, Visibility, concerns
+from monitor.alerts.alert import BALANCE, DYNAMICS, Alert, Finding, TrackerStatus, Visibility, concerns
 from monitor.base.quantities import DAILY_QUANTITIES
 from monitor.base.types import Flags, Ints
 from monitor.base.units import DAY, SECOND, from_ns
@@ -192,8 +192,8 @@ def summarise(
     last, unstable_for = watch.last_data, watch.unstable_for
     daily = {name: (seen.last_ok, seen.status) for name, seen in watch.days.items()}
     latest = {BALANCE: (None, None), **daily, DYNAMICS: (watch.last_ok, watch.status)}
-    sights = {
-        name: Sight(time(last_ok), status, watch.excused.get(name, 0) / SECOND)
+    statuses = {
+        name: TrackerStatus(time(last_ok), status, watch.excused.get(name, 0) / SECOND)
         for name, (last_ok, status) in latest.items()
         if name in state.trackers
     }
@@ -206,12 +206,12 @@ def summarise(
         last_data=time(last),
         last_ok=time(watch.last_ok),
         status=watch.status,
-        cause=_cause(sights),
+        cause=_cause(statuses),
         unstable_since=None if last is None or unstable_for is None else from_ns(last - unstable_for),
         failure=failure,
         failing_since=time(watch.failing_since),
         delay=asset.delay,
-        sights=sights,
+        trackers=statuses,
         findings=tuple(findings),
         gathering=time(cursor["seen"]) if gathered and last is None else None,
         spacing=spacing / SECOND,
@@ -220,10 +220,10 @@ def summarise(
     )
 
 
-def _cause(sights: Mapping[str, Sight]) -> str:
+def _cause(statuses: Mapping[str, TrackerStatus]) -> str:
     """Why the leading tracker has no estimate."""
-    name, words = (DYNAMICS, STATUSES) if DYNAMICS in sights else (BALANCE, BALANCE_STATUSES)
-    status = sights[name].status if name in sights else None
+    name, words = (DYNAMICS, STATUSES) if DYNAMICS in statuses else (BALANCE, BALANCE_STATUSES)
+    status = statuses[name].status if name in statuses else None
     return "" if status in (None, "ok") else words.get(status or "", STATUSES["uncertain"])
 
 

@@ -34,10 +34,10 @@ def told(monkeypatch):
     """What each asset knew of its sisters' residual on each night."""
     nights, conclude = {}, advance.conclude
 
-    def spy(asset, trackers, saved, step, occasion, *more):
-        if known := sisters.known(saved, occasion.now).get("residual"):
-            nights[asset.output[0], occasion.now] = known.value.tolist(), known.count.tolist()
-        return conclude(asset, trackers, saved, step, occasion, *more)
+    def spy(asset, trackers, saved, step, context, *more):
+        if known := sisters.known(saved, context.now).get("residual"):
+            nights[asset.output[0], context.now] = known.value.tolist(), known.count.tolist()
+        return conclude(asset, trackers, saved, step, context, *more)
 
     monkeypatch.setattr(advance, "conclude", spy)
     return nights

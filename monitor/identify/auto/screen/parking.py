@@ -25,7 +25,7 @@ _LEAP = 0.2  # of its range in one sample; a controller that merely runs out of 
 _RELAX = 1e-4  # of the range at each change, by which its ends close in, so that a stray value is forgotten
 
 
-class Habits(Record):
+class InputLevels(Record):
     """How the input has moved."""
 
     level: float
@@ -46,7 +46,7 @@ class Habits(Record):
 
 
 def new_habits() -> dict[str, float]:
-    """The fields of `Habits` before the first sample."""
+    """The fields of `InputLevels` before the first sample."""
     return {
         "level": math.nan,
         "lowest": math.inf,
@@ -57,7 +57,7 @@ def new_habits() -> dict[str, float]:
 
 
 @inlined
-def _learn(h: Habits, level: float, parking: bool) -> None:
+def _learn(h: InputLevels, level: float, parking: bool) -> None:
     width = h.highest - h.lowest
     rate = 1.0 / min(h.changes + 1.0, _HABIT_OVER)
     h.between += h.lowest < level < h.highest
@@ -74,7 +74,7 @@ def _learn(h: Habits, level: float, parking: bool) -> None:
 
 
 @inlined
-def parked(h: Habits, level: float) -> int:
+def parked(h: InputLevels, level: float) -> int:
     """Take in the next value of the input, and say what the actuator is doing.
 
     It must stay for a while to count as parked, unless it has leapt to where it was parked before.

@@ -14,7 +14,7 @@ from monitor.base.types import Flags, Floats, Ints
 from monitor.identify.auto.core.records import Box
 from monitor.identify.auto.core.series import INPUT, OUTPUT, RECORDED, SETPOINT, Series
 from monitor.identify.auto.screen import parking, repeats
-from monitor.identify.auto.screen.parking import Habits
+from monitor.identify.auto.screen.parking import InputLevels
 from monitor.identify.auto.screen.repeats import Repeats
 from monitor.identify.compiled import jit
 from monitor.identify.tracking import Samples
@@ -28,7 +28,7 @@ class Screen(NamedTuple):
     """What `screen` carries from block to block, and changes in place."""
 
     travel: Floats  # as configured
-    habits: Annotated[Box, Habits.dtype()]
+    habits: Annotated[Box, InputLevels.dtype()]
     repeats: Annotated[Box, Repeats.dtype()]
     last_seen: Floats  # the position of the last output
     tally: Floats  # of the row that is still open
@@ -45,7 +45,7 @@ class Screened(NamedTuple):
 def new_screen(input_range: tuple[float, float] | None) -> Screen:
     """The screen before the first block."""
     travel = np.array(input_range or (-np.inf, np.inf), float)
-    habits, repeated = Habits.box(**parking.new_habits()), Repeats.box(**repeats.new_repeats())
+    habits, repeated = InputLevels.box(**parking.new_habits()), Repeats.box(**repeats.new_repeats())
     return Screen(travel, habits, repeated, np.array([-np.inf]), np.zeros(TALLY))
 
 
@@ -68,7 +68,7 @@ def screen(state: Screen, samples: Samples, counts: Ints) -> Screened:
 @jit
 def _screen(state: Screen, at: Ints, signals: Floats, running: Flags, cuts: Ints, tallies: Floats) -> None:
     """Move the usable samples to the front, and turn each cut into a count of them."""
-    habits: Habits = state.habits[0]
+    habits: InputLevels = state.habits[0]
     repeated: Repeats = state.repeats[0]
     lowest, highest, last_seen = state.travel[0], state.travel[1], state.last_seen[0]
     kept = begin = 0
