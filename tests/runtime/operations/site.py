@@ -100,12 +100,13 @@ class Site:
         for view, rows in undisturbed.results.items():
             assert results[view] == rows, view
         assert letters(self.mail) == undisturbed.letters
-        assert len(self.mail.mails) - undisturbed.letters.total() <= repeats
+        assert len(self.mail.mails) - len({m.message["Message-ID"] for m in self.mail.mails}) <= repeats
 
 
 def letters(server):
-    """Recipient and text of each mail, counting those with one Message-ID once."""
-    return Counter({m.message["Message-ID"]: (*m.recipients, m.text) for m in server.mails}.values())
+    """Recipient and text of each mail. A person's copies with one Message-ID count once."""
+    copies = {(m.message["Message-ID"], to): (to, m.text) for m in server.mails for to in m.recipients}
+    return Counter(copies.values())
 
 
 def _plain(value):

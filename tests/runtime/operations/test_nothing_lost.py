@@ -102,7 +102,7 @@ def test_a_full_disk_loses_nothing(kind, nursery, new_site, undisturbed):
 
 @ON_SERVERS
 def test_a_server_that_reports_a_full_disk_loses_nothing(kind, nursery, new_site, undisturbed):
-    """A trigger gives the server's own error, late in the transaction that raises an alert."""
+    """A trigger gives the server's own error, in the transaction that queues an alert's news."""
     site, trigger = new_site(kind), "create trigger full_disk before insert on monitor_outbox for each row"
     open_store(site.url).close()
     if kind == "postgresql":
@@ -116,7 +116,7 @@ def test_a_server_that_reports_a_full_disk_loses_nothing(kind, nursery, new_site
         )
     ended = nursery.run(*site.scan(NIGHTS[0]))
     assert (ended.returncode, "Check the free space on its disk" in ended.output) == (1, True)
-    assert sql(site.url, "select * from alert_history") == []
+    assert sql(site.url, "select * from delivery_history") == []
     sql(site.url, "drop trigger full_disk" + " on monitor_outbox" * (kind == "postgresql"))
     for night in NIGHTS:
         finish(nursery, site, night)
