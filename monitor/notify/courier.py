@@ -14,7 +14,7 @@ from monitor.notify.pace import Pace
 from monitor.notify.posts import News, headlines, subject
 from monitor.notify.refusals import DeliveryError
 from monitor.store import incidents, outbox
-from monitor.store.database import Store
+from monitor.store.database import Store, StoreError
 
 if TYPE_CHECKING:
     from monitor.config.settings import Settings
@@ -84,6 +84,8 @@ class Courier:
             if digests[0].channel == "mail":
                 return self._mail(digests[0], recipients, news)
             self._post(digests[0], news)
+        except StoreError:
+            raise
         except MonitorError as error:
             return dict.fromkeys(
                 recipients, error if isinstance(error, DeliveryError) else DeliveryError(str(error))
@@ -126,6 +128,8 @@ class Courier:
             from monitor.notify.compose import compose
 
             return compose(news, self._settings, incidents.ranked(self._store), self._troubles)
+        except StoreError:  # the mail waits, and goes whole when the database is back
+            raise
         except Exception as error:  # no fault in a picture may keep an alert from people
             log.warning("The mail could not be laid out (%r), so it goes as plain text.", error)
             return _bare(news)

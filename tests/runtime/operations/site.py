@@ -1,5 +1,6 @@
 """A small plant whose scan raises an alert of each kind, and what a finished scan of it must have left."""
 
+import difflib
 import json
 from collections import Counter
 from datetime import datetime
@@ -99,7 +100,7 @@ class Site:
         results = self.results()
         for view, rows in undisturbed.results.items():
             assert results[view] == rows, view
-        assert letters(self.mail) == undisturbed.letters
+        assert letters(self.mail) == undisturbed.letters, _difference(letters(self.mail), undisturbed.letters)
         assert len(self.mail.mails) - len({m.message["Message-ID"] for m in self.mail.mails}) <= repeats
 
 
@@ -107,6 +108,11 @@ def letters(server):
     """Recipient and text of each mail. A person's copies with one Message-ID count once."""
     copies = {(m.message["Message-ID"], to): (to, m.text) for m in server.mails for to in m.recipients}
     return Counter(copies.values())
+
+
+def _difference(one, other):
+    texts = ("\n".join(f"{to}\n{text}" for to, text in sorted(each.elements())) for each in (one, other))
+    return "\n".join(difflib.unified_diff(*(text.splitlines() for text in texts), n=1))
 
 
 def _plain(value):
