@@ -22,6 +22,7 @@ BACK_INSIDE = 0.1
 _UNLIKELY = 1 / 4  # of the probability that raises a warning, for it to be withdrawn
 # Shares of the horizon. At 30 days they are 2 days and 6 hours.
 _CALM, _SUSTAINED = 1 / 15, 1 / 120
+_WITHDRAWN = 1 / 6  # 5 days of calm end a warning: a repair that nobody logged takes so long to be found
 
 Subject = tuple[str, str, str]  # quantity, side, phase
 _ASSET: Subject = ("", "", "")
@@ -201,6 +202,7 @@ class _Case:
                 return "repaired"
         if kind is not None or (subject == _STABILITY and self.view.unstable_since):
             return None
+        wait = self.horizon * (_WITHDRAWN if alert.kind == "predicted" else _CALM)
         if outlook is None or (alert.unstable and outlook.beyond is None):
             calm, seen = True, self.view.last_ok
         elif alert.kind == "exceeded":
@@ -211,7 +213,7 @@ class _Case:
                 and outlook.probability <= self.options.probability * _UNLIKELY
             )
             seen = outlook.value_time
-        return "recovered" if calm and self._lasted("calm", subject, seen, self.horizon * _CALM) else None
+        return "recovered" if calm and self._lasted("calm", subject, seen, wait) else None
 
     def _lasted(self, what: str, subject: Subject, time: datetime | None, wait: float) -> bool:
         """Whether something that holds at `time` has held that long. A review that does not ask resets it."""

@@ -137,10 +137,10 @@ def test_a_forecast_that_hovers_about_the_threshold_does_not_flap(warned):
 
 
 @pytest.mark.parametrize("scans_a_day", [1, 144])
-def test_recovery_takes_two_days_of_calm_on_any_schedule(warned, scans_a_day):
-    ((day, news),) = warned.nights([51 + n / scans_a_day for n in range(4 * scans_a_day)], calm)
+def test_a_warning_ends_after_five_days_of_calm_on_any_schedule(warned, scans_a_day):
+    ((day, news),) = warned.nights([51 + n / scans_a_day for n in range(7 * scans_a_day)], calm)
     assert news == "resolved predicted"
-    assert 52.7 < day <= 53
+    assert 55.4 < day <= 56
     assert [alert.resolution for alert in warned.alerts.values()] == ["recovered"]
 
 
@@ -319,7 +319,7 @@ def test_an_exceeded_limit_recovers_only_well_inside_it(beyond, news):
     assert desk.nights(range(51, 60), lambda day: calm(day, beyond=beyond)) == news
 
 
-@pytest.mark.parametrize(("probability", "news"), [(0.21, []), (0.19, [(53, "resolved predicted")])])
+@pytest.mark.parametrize(("probability", "news"), [(0.21, []), (0.19, [(56, "resolved predicted")])])
 def test_a_warning_is_withdrawn_only_at_a_quarter_of_the_probability_that_raised_it(
     warned, probability, news
 ):

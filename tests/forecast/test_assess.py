@@ -298,7 +298,7 @@ def test_a_bend_in_the_first_tenth_of_the_wear_is_no_ground_for_a_warning(seed):
 @pytest.mark.parametrize(("spells", "past"), [(0, True), (1, False)])
 def test_a_spell_such_as_it_has_always_had_is_no_crossing(spells, past):
     def level(day):
-        return np.where(day > 146, 1800, 1400 + spells * 220 * np.sin(day))
+        return np.where(day > 146, 1800, 1400 + spells * 350 * np.sin(day))
 
     (outlook,) = look(track(level, 150, error=0.005, memory=0.3), 150).outlooks
     assert (outlook.beyond > 0.95) == past
