@@ -38,11 +38,15 @@ def test_the_commands_and_flags_that_a_page_shows_exist(page):
         assert set(re.findall(r"--[a-z-]+", rest)) <= flags | {"--help"}, name
 
 
-def test_the_readme_lists_every_page_and_its_configuration_loads(tmp_path):
+def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert all(f"({page.relative_to(ROOT).as_posix()})" in readme for page in PAGES[1:])
-    (tmp_path / "monitor.toml").write_text(re.search(r"```toml\n(.*?)```", readme, re.S)[1])
-    assert load(tmp_path / "monitor.toml").assets["HX-101"].bounds[0].value == 1500
+
+
+def test_the_smallest_configuration_loads(tmp_path):
+    page = (ROOT / "docs/reference/configuration.md").read_text("utf-8")
+    (tmp_path / "monitor.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.S)[1])
+    assert load(tmp_path / "monitor.toml").assets["HX-101"].output == "TT101.PV"
 
 
 def test_every_command_and_key_is_in_the_reference():
