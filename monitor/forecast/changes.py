@@ -19,6 +19,7 @@ from monitor.forecast.usual import MONTH, SHORTEST, WEEK, Usual
 Verdict = Literal["worse", "better", "easing", "over"]
 
 _BACK, _CALM_DAYS = 0.5, 5  # a change is over once it has been under this share of the tolerance for so long
+_CONVERGED = 1e-4  # of the change: a pace is given to two figures
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ class Change:
 
         with warnings.catch_warnings():  # a perfect fit leaves it no scale, and is right all the same
             warnings.simplefilter("ignore")
-            slope = float(RLM(values / self.size, np.vander(time, 2)).fit().params[0])
+            slope = float(
+                RLM(values / self.size, np.vander(time, 2)).fit(conv="coefs", tol=_CONVERGED).params[0]
+            )
         # The last weeks must hold a real part of the change, and more than wander could give.
         grown = slope * float(np.ptp(time))
         return slope * self.size if grown * abs(self.size) > 2 * self.usual.deviation(WEEK) else None

@@ -7,15 +7,16 @@ since a sawtooth whose falls are unknown passes for wander.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.base.types import Floats
+from monitor.base.types import Floats, Ints
 from monitor.forecast import points as pt
 from monitor.forecast.records import HELPED
 from monitor.forecast.usual import FORTNIGHT, SEASON, SHORTEST, SURE, WEEK, isotonic
+from monitor.identify.deferred import deferred
 
 _WIDTHS = (SHORTEST, WEEK, FORTNIGHT)  # days on either side; noisy days and a long memory need more
 _STEEPER = 1.5  # times the steepest rise
@@ -35,13 +36,17 @@ def falls(values: Floats, least: float, worse: float, known: Sequence[int]) -> l
 
     `worse` is the way that wear goes, or zero if it may go either way.
     """
-    if np.ptp(values) <= HELPED * least:
+    if values.max() - values.min() <= HELPED * least:
         return []
     sums, found = np.concatenate([[0.0], (values - values[0]).cumsum()]), list[Fall]()
     drops = {
         w: (2 * sums[w:-w] - sums[: -2 * w] - sums[2 * w :]) / w for w in _WIDTHS if len(values) >= 2 * w
     }
-    edges = sorted((end, w) for w, drop in drops.items() for end in _edges(values, drop, w, least, worse))
+    edges = sorted(
+        (end, w)
+        for w, drop in drops.items()
+        for end in _edges(values, drop, w, float(least), float(worse)).tolist()
+    )
     for end, width in edges:
         start = max((day for day in (*known, *(fall.end for fall in found)) if day < end + WEEK), default=0)
         if end - start < 2 * SHORTEST or end - start < width or end + width > len(values):
@@ -67,14 +72,35 @@ def _came_in_steps(values: Floats, fall: float) -> bool:
     return bool((rises[:-WEEK] - pt.middle(rises) > _STEP * fall).any())
 
 
-def _edges(values: Floats, drop: Floats, width: int, least: float, worse: float) -> Iterator[int]:
+@deferred
+def _edges(values: Floats, drop: Floats, width: int, least: float, worse: float) -> Ints:
     """Where each run of drops that stand out from the last season's splits the days best."""
-    if np.abs(drop).max() <= HELPED * least:
-        return
-    beyond = drop - pt.middle(drop[-SEASON:])  # a steady rise is no reason to stand out
-    size = np.abs(beyond) * (drop * worse >= 0) * (np.abs(drop) > HELPED * least)
-    days = np.flatnonzero(size > SURE * pt.MAD_TO_SD * pt.middle(np.abs(beyond[-SEASON:])))
-    for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else ():
-        first = int(run[size[run].argmax()])
-        around = values[first : first + 2 * width]
-        yield first + 1 + int((np.sign(drop[first]) * (around - around.mean()).cumsum()).argmax())
+    season = drop[-SEASON:].copy()
+    usual = pt.median(season)  # a steady rise is no reason to stand out
+    for day in range(len(season)):
+        season[day] = abs(season[day] - usual)
+    bar, edges = SURE * pt.MAD_TO_SD * pt.median(season), np.empty(len(drop), np.int64)
+    count, first, largest = 0, 0, 0.0
+    for day in range(len(drop) + 1):
+        size = 0.0
+        if day < len(drop) and drop[day] * worse >= 0 and abs(drop[day]) > HELPED * least:
+            size = abs(drop[day] - usual)
+        if size > max(bar, largest):
+            first, largest = day, size
+        elif largest and size <= bar:
+            edges[count] = first + _split(values[first : first + 2 * width], np.sign(drop[first]))
+            count, largest = count + 1, 0.0
+    return edges[:count]
+
+
+@deferred
+def _split(values: Floats, direction: float) -> int:
+    """How many values come before their fall, by the greatest cumulative sum about their mean."""
+    mean, total, greatest, count = 0.0, 0.0, -np.inf, 0
+    for value in values:
+        mean += value / len(values)
+    for day in range(len(values)):
+        total += direction * (values[day] - mean)
+        if total > greatest:
+            greatest, count = total, day + 1
+    return count

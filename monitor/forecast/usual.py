@@ -91,16 +91,28 @@ class Days:
 def by_day(series: Floats, day: float) -> Days:
     """The days of a table of points. An old row that is the mean of several days stands for each of them."""
     rows = pt.merge(series, pt.run_starts(np.ceil(series[:, pt.LAST] / day)))
-    width = rows[:, pt.LAST] - rows[:, pt.FIRST]
-    elapsed = np.diff(np.ceil(rows[:, pt.LAST] / day), prepend=-np.inf)
-    counts = np.minimum(np.minimum(width // day + 1, elapsed), rows[:, pt.COUNT]).astype(np.int64)
-    rows = rows[:, [pt.AT, pt.LAST, pt.CLOCK_FIRST, pt.CLOCK_LAST, pt.VALUE, pt.ERROR]]
-    at, last, early, late, value, error = rows.T.repeat(counts, axis=1)
-    count, width = counts.repeat(counts), width.repeat(counts)
-    later = counts.cumsum().repeat(counts) - 1 - np.arange(len(at))  # days that follow in the same row
-    back = later / np.maximum(count - 1, 1)
-    time = np.maximum.accumulate(at + (0.5 * (count > 1) - back) * width)
-    return Days(time, last - back * width, late - back * (late - early), value, error)
+    return Days(*_spread_out(rows, float(day)))
+
+
+@deferred
+def _spread_out(rows: Floats, day: float) -> Floats:
+    """The fields of `Days` (rows), from points that end on different days."""
+    counts, total, before = np.empty(len(rows), np.int64), 0, -np.inf
+    for k in range(len(rows)):
+        width, today = rows[k, pt.LAST] - rows[k, pt.FIRST], np.ceil(rows[k, pt.LAST] / day)
+        counts[k] = int(min(width // day + 1, today - before, rows[k, pt.COUNT]))
+        total, before = total + counts[k], today
+    days, place, time = np.empty((5, total)), 0, -np.inf
+    for k in range(len(rows)):
+        width, late = rows[k, pt.LAST] - rows[k, pt.FIRST], rows[k, pt.CLOCK_LAST]
+        for later in range(counts[k] - 1, -1, -1):  # days that follow in the same row
+            back = later / max(counts[k] - 1, 1)
+            time = max(time, rows[k, pt.AT] + (0.5 * (counts[k] > 1) - back) * width)
+            days[0, place], days[1, place] = time, rows[k, pt.LAST] - back * width
+            days[2, place] = late - back * (late - rows[k, pt.CLOCK_FIRST])
+            days[3, place], days[4, place] = rows[k, pt.VALUE], rows[k, pt.ERROR]
+            place += 1
+    return days
 
 
 @dataclass(frozen=True)
@@ -219,7 +231,7 @@ def _onset(values: Floats) -> int:
     """The first day of the latest run on which the weekly mean is to one side of the mean so far."""
     values = values - values[0]
     side = np.sign(_running_mean(values, WEEK) - values.cumsum() / np.arange(1, len(values) + 1))
-    other = np.flatnonzero(side != side[-1])
+    other = (side != side[-1]).nonzero()[0]
     return int(other[-1]) + 1 if len(other) else 0
 
 

@@ -49,12 +49,11 @@ class Cycle:
 
 def spectrum(values: Floats) -> Spectrum:
     """The Fourier transform, less a straight line. Gaps are bridged, and add next to nothing."""
-    known = np.isfinite(values)
-    if not known.all():
-        at = np.flatnonzero(known)
+    if not math.isfinite(values.sum()):
+        at = np.flatnonzero(np.isfinite(values))
         values = np.interp(np.arange(len(values)), at, values[at]) if len(at) else np.zeros(len(values))
     ramp, taper = _shapes(len(values))
-    values = values - values.mean()
+    values = values - values.sum() / len(values)
     return np.fft.rfft((values - (ramp @ values) * ramp) * taper)
 
 
@@ -76,12 +75,12 @@ def find_cycle(
         return None
     coefficients = spectrum(values) if of is None else of
     power = coefficients.real**2 + coefficients.imag**2
-    centres, first, end = _bands(count)
+    centres, first, end, bins = _bands(count)
     # Summed from the quiet end, so that the small powers there are not lost in rounding.
-    total = np.append(np.cumsum(power[::-1])[::-1], 0.0)
-    bins = end - first
+    total = np.zeros(len(power) + 1)
+    power[::-1].cumsum(out=total[-2::-1])
     peak, below, above = (total[first] - total[end]) / bins
-    floor = np.maximum(np.maximum(below, above), 1e-12 * total[0] / count + 1e-300)
+    floor = np.maximum(np.maximum(below, above), 1e-12 * total.item(0) / count + 1e-300)
     high = (peak > _PROMINENT * floor) & (centres >= count / min(longest, seen / FEWEST_PERIODS))
     if not high.any():
         return None
@@ -138,9 +137,10 @@ def _shapes(count: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=8)
-def _bands(count: int) -> tuple[Floats, Ints, Ints]:
-    """The frequencies to try, in cycles a record, and the first and the end bin of each one's three bands."""
+def _bands(count: int) -> tuple[Floats, Ints, Ints, Ints]:
+    """The frequencies to try, in cycles a record, and the first bin, end and width of their three bands."""
     octaves = math.log2(count / SHORTEST_PERIOD / FEWEST_PERIODS)
     centres = FEWEST_PERIODS * 2 ** (np.arange(int(octaves * _PER_OCTAVE) + 1) / _PER_OCTAVE)
     edges = np.rint(np.array([_PEAK, _BELOW, _ABOVE])[:, :, None] * centres).astype(np.int64)
-    return centres, edges[:, 0], np.minimum(edges[:, 1], count // 2) + 1
+    first, end = edges[:, 0].copy(), np.minimum(edges[:, 1], count // 2) + 1
+    return centres, first, end, end - first

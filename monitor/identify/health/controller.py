@@ -15,36 +15,68 @@ import math
 import numpy as np
 
 from monitor.base.types import Floats
+from monitor.identify.compiled import jit
 from monitor.identify.health.counts import law_sums
+from monitor.identify.matrices import factorise
 
 _AVERAGED = (1, 4, 16)  # samples to a mean: longer means see through rounding, compression and skew
 _FEWEST_ROWS = 40
 _LEAST_FIT = 0.02  # the R² under which the bounds say nothing
 _SURE = 3.0  # standard errors that are added to each bound
+_RIDGE = 1e-9  # lets a term be absent, as is that of a setpoint which never moves
 
 
+@jit
 def law(u: Floats, y: Floats, setpoint: Floats, seconds: float) -> tuple[float, float, float, float]:
     """The least and greatest size of Kp, and of Ki (1/s). Samples not under control must be NaN in `y`."""
-    # At an output limit the law does not hold, and a limit may be met between the samples.
-    limited = (u == np.fmin.reduce(u)) | (u == np.fmax.reduce(u))
-    y = np.where(np.convolve(limited, np.ones(3), "same") > 0, np.nan, y)
-    best = [(math.nan, math.nan)] * 2
+    y, least, most, low, high = _within_limits(u, y), math.nan, math.nan, math.nan, math.nan
     for size in _AVERAGED:
         count, sums = law_sums(u, y, setpoint, size)
-        if count < _FEWEST_ROWS or not (sums.diagonal()[:3] > 0).all():
+        if count < _FEWEST_ROWS or not min(sums[0, 0], sums[1, 1], sums[2, 2]) > 0:
             continue
-        scale = np.sqrt(sums.diagonal() + 1e-300)
-        inverse = np.linalg.inv(sums / np.outer(scale, scale) + 1e-9 * np.eye(len(sums)))
-        for term, unit in enumerate((1.0, size * seconds), 1):
-            fit = inverse[0, term] ** 2 / (inverse[0, 0] * inverse[term, term])
-            chance = _SURE * math.sqrt(max(1 - fit, 0.0) / max(fit, _LEAST_FIT) / count)
-            if fit < _LEAST_FIT or chance >= 1:
-                continue
-            gain = abs(inverse[0, term] / inverse[0, 0]) * scale[0] / scale[term] / unit
-            low, high = gain * (1 - chance), gain / fit * (1 + chance)
-            if not high / low >= best[term - 1][1] / best[term - 1][0]:
-                best[term - 1] = low, high
+        below, above = _bounds(sums, count, 1)
+        if above > 0 and not above / below >= most / least:
+            least, most = below, above
+        below, above = _bounds(sums, count, 2)
+        if above > 0 and not above / below >= high / low:
+            low, high = below / (size * seconds), above / (size * seconds)
     # Up to half a sample's integral action passes for proportional, by when in the sample the controller ran.
-    (least, most), slack = best[0], np.nan_to_num(best[1][1]) * seconds / 2
-    least, most = (least - slack, most + slack) if least > slack else (math.nan, math.nan)
-    return least, most, *best[1]
+    slack = high * seconds / 2 if high > 0 else 0.0
+    return (least - slack, most + slack, low, high) if least > slack else (math.nan, math.nan, low, high)
+
+
+@jit
+def _within_limits(u: Floats, y: Floats) -> Floats:
+    """At an output limit the law does not hold, and a limit may be met between the samples."""
+    low, high, kept = np.inf, -np.inf, np.empty(len(y))
+    for value in u:
+        low, high = value if value < low else low, value if value > high else high
+    for k in range(len(u)):
+        kept[k] = y[k]
+        for near in range(max(k - 1, 0), min(k + 2, len(u))):
+            if u[near] == low or u[near] == high:
+                kept[k] = np.nan
+    return kept
+
+
+@jit
+def _bounds(sums: Floats, count: int, term: int) -> tuple[float, float]:
+    """Frisch's bounds on the size of one term's gain; NaN if they say nothing."""
+    size = len(sums)
+    table = np.zeros((size, size + 2))  # the correlations, then the unit vectors of Δu and of the term
+    for i in range(size):
+        for j in range(size):
+            table[i, j] = sums[i, j] / (math.sqrt(sums[i, i] + 1e-300) * math.sqrt(sums[j, j] + 1e-300))
+        table[i, i] += _RIDGE
+    table[0, size] = table[term, size + 1] = 1.0
+    factorise(table, size + 2, 0.0)
+    own = shared = other = 0.0  # those entries of the inverse
+    for i in range(size):
+        first, second = table[i, size], table[i, size + 1]
+        own, shared, other = own + first * first, shared + first * second, other + second * second
+    fit = shared * shared / (own * other)
+    chance = _SURE * math.sqrt(max(1 - fit, 0.0) / max(fit, _LEAST_FIT) / count)
+    if not (fit >= _LEAST_FIT and chance < 1):
+        return math.nan, math.nan
+    gain = abs(shared / own) * math.sqrt(sums[0, 0] / sums[term, term])
+    return gain * (1 - chance), gain / fit * (1 + chance)

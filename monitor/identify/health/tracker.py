@@ -166,11 +166,17 @@ def _cycle(
 
 
 def _drifting(error: Floats, seconds: float) -> tuple[float, ...] | None:
-    found = [cycle for piece in np.array_split(error, _PIECES) if (cycle := _cycle(piece, seconds))]
-    return (*np.median(found, axis=0)[:3].tolist(), 0.0) if 2 * len(found) >= _PIECES else None
+    """A cycle that shows in half of the pieces."""
+    found = []
+    for tried, piece in enumerate(error[: len(error) // _PIECES * _PIECES].reshape(_PIECES, -1), 1):
+        if cycle := _cycle(piece, seconds):
+            found.append(cycle)
+        elif 2 * (tried - len(found)) > _PIECES:
+            return None
+    return (*np.median(found, axis=0)[:3].tolist(), 0.0)
 
 
 def _sketch(u: Floats, setpoint: Floats, error: Spectrum) -> str:
-    restless = np.count_nonzero(np.abs(np.diff(setpoint)) > 0) >= _RESTLESS * len(setpoint)
+    restless = np.count_nonzero(np.abs(setpoint[1:] - setpoint[:-1]) > 0) >= _RESTLESS * len(setpoint)
     target = spectrum(setpoint) if restless else np.zeros_like(error)
     return sketch(error, error + target, target, spectrum(u), len(u))
