@@ -1,13 +1,12 @@
-"""A program that loads a workbook for `workbook.py`: `python sheets.py FILE BYTES`.
+"""A program that loads a workbook for `workbook.py`: `python sheets.py FILE`.
 
 A file of a few hundred bytes can describe more cells than any memory holds, and the library then aborts its
-process. So it gets a process of its own, which may take BYTES. That writes the sheets' names as a pickle,
+process. So it gets a process of its own, which can be stopped. That writes the sheets' names as a pickle,
 and then the rows of each sheet whose number it reads. An error is written as text.
 """
 
 import pickle
 import sys
-from contextlib import suppress
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -21,8 +20,6 @@ if __name__ == "__main__":
     if sys.platform != "win32":
         import resource
 
-        with suppress(ValueError):  # a lower limit is in force already
-            resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[2]),) * 2)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
         with open(sys.argv[1], "rb") as stream:

@@ -6,12 +6,16 @@ import pickle
 import re
 import subprocess
 import sys
+import threading
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+
+import psutil
 
 from monitor.base.errors import suggestion
 from monitor.config.file_source import FileSettings
@@ -23,6 +27,7 @@ from monitor.historian.files.table import MEGABYTE, EmptyFile, Unreadable
 
 _OWN_MEMORY = 200 * MEGABYTE  # that loading may take, besides this many times the size of the unpacked file:
 _LOADED = 5
+_LOOK = 0.01  # s between two looks at that memory, in which it grows by some tens of megabytes at most
 _RECORD = 100  # a sheet with this many rows of times and numbers is no cover or summary
 _FEW = 10  # rows; a table of fewer, as on a cover, counts for less
 _RIVAL = 0.5  # the first sheet that explains this share as much as the best is taken
@@ -39,9 +44,10 @@ def open_workbook(path: Path, size: int, settings: FileSettings) -> Grid:
         parts = _sheet_parts(path, limit)
     except (ElementTree.ParseError, KeyError, RuntimeError) as error:
         raise damaged("workbook", error) from None
-    command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(path), str(memory)]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(path)]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as loader:
+        threading.Thread(target=_stop_beyond, args=(loader, memory), daemon=True).start()
         shown = _answer(loader, memory)
         names, visible = [*shown], [name for name in shown if shown[name]]
         for name in [_named(names, settings.sheet)] if settings.sheet else visible:
@@ -65,6 +71,18 @@ def open_workbook(path: Path, size: int, settings: FileSettings) -> Grid:
     if others and not settings.sheet:
         grid.notes.append(f"Sheet '{name}' was read, and not {others}. Set `sheet` to read another.")
     return grid
+
+
+def _stop_beyond(loader: subprocess.Popen[bytes], memory: int) -> None:
+    """Stop the loader if it takes more memory. In a Windows virtual environment its child does the work."""
+    with suppress(psutil.NoSuchProcess):
+        first = psutil.Process(loader.pid)
+        while loader.poll() is None:
+            for process in (first, *first.children()) if sys.platform == "win32" else (first,):
+                if process.memory_info().rss > memory:
+                    process.kill()
+            with suppress(subprocess.TimeoutExpired):
+                loader.wait(_LOOK)
 
 
 def _answer(loader: subprocess.Popen[bytes], memory: int, sheet: int | None = None) -> Any:
