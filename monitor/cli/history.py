@@ -62,7 +62,7 @@ def history(
         names = [*settings.assets, *(row["asset"] for row in queries.fleet(store))]  # removed ones too
         if asset not in names:
             raise UsageError(f"There is no asset '{asset}'. {suggestion(asset, names)}")
-        if daily:
+        if daily := daily or (asset in settings.assets and not settings.assets[asset].input):
             rows = queries.days(store, asset, start, end, last)
         else:
             rows = queries.with_days(store, asset, queries.estimates(store, asset, start, end, last))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from monitor.store.database import Store
 
 _HISTORY_POINTS = 1000
+_HISTORY_DAYS = 50 * 366  # longer than any record
 _MOST_PANELS = 12
 
 
@@ -75,7 +76,7 @@ def save_history_plot(
     from monitor.report import evidence, panels
     from monitor.store import queries
 
-    found = evidence.Evidence(store, name, settings.asset(name))
+    found = evidence.Evidence(store, name, settings.asset(name), _HISTORY_DAYS)
     if since or until:
         rows = [row for row in queries.estimates(store, name, since, until) if row["status"] == "ok"]
     else:

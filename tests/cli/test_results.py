@@ -166,3 +166,16 @@ def test_status_gives_the_gain_of_a_level_as_a_rate(monitor, tmp_path):
     replay(site.settings)
     gain = re.search(r"(\S+) per s", monitor("status", "--config", site.config).stdout)
     assert float(gain[1]) == pytest.approx(0.02 / 60, rel=0.05)
+
+
+def test_the_plot_of_a_daily_quantity_goes_back_for_years(monitor, tmp_path):
+    time = pd.date_range("2023-01-01", periods=800 * 24, freq="h")
+    level = np.random.default_rng(0).normal(5, 0.2, len(time))
+    pd.DataFrame({"time": time, "shake": level}).to_parquet(tmp_path / "a.parquet")
+    (config := tmp_path / "monitor.toml").write_text(
+        '[sources.s]\ntype = "file"\npath = "a.parquet"\n[assets.fan]\nsource = "s"\noutput = "shake"'
+    )
+    assert monitor("scan", "--config", config, "--until", "2025-03-10").returncode == 0
+    shown = monitor("history", "fan", "--config", config, "--plot", tmp_path / "a.svg")
+    assert "Residual" in shown.stdout  # it has no dynamics to list
+    assert "Jul 2023" in (tmp_path / "a.svg").read_text("utf-8")

@@ -1,4 +1,4 @@
-import importlib
+import ctypes
 import json
 import os
 import random
@@ -303,9 +303,10 @@ def test_a_file_that_its_writer_holds_waits_with_its_own_tags(tmp_path, source, 
 @pytest.mark.skipif(sys.platform != "win32", reason="only Windows keeps readers out")
 def test_windows_tells_that_a_file_is_held(tmp_path):
     (path := tmp_path / "log.csv").write_text("Time,PV\n")
-    with path.open("r+b") as writer:
-        importlib.import_module("msvcrt").locking(writer.fileno(), 2, 8)
-        assert library.is_held(path)
+    write, share_nothing, existing = 0x4000_0000, 0, 3
+    writer = ctypes.windll.kernel32.CreateFileW(str(path), write, share_nothing, None, existing, 0, None)
+    assert library.is_held(path)
+    ctypes.windll.kernel32.CloseHandle(writer)
     assert not library.is_held(path)
 
 
