@@ -58,10 +58,7 @@ class OpcUaSource(ServerSource):
         if not self._retry(lambda: self._session.offers_history(tag)) and not self._nearest(
             tag, EARLIEST, latest()
         ):
-            raise SourceError(
-                f"{self._session.name} keeps no history of '{tag}'. Switch on historizing for that node, "
-                "or point `url` at the historian."
-            )
+            raise self._session.no_history(tag)
 
     def _back_to(self, tag: str, moment: int) -> int:
         return max(self._nearest(tag, moment, EARLIEST), default=moment)

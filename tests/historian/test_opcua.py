@@ -103,10 +103,16 @@ def test_nodes_are_named_by_id_with_the_index_or_uri_of_their_namespace(plant_ua
             source.last_time([tag])
 
 
-def test_a_node_without_history_is_not_taken_for_an_empty_one(plant_ua, opened):
-    plant_ua.add("LIVE", None)
-    with pytest.raises(SourceError, match="keeps no history of 'LIVE'"):
-        opened(plant_ua.settings()).first_time(["LIVE"])
+@pytest.mark.parametrize("status", ["Good", "BadNoData", "BadHistoryOperationUnsupported"])
+def test_a_node_without_history_is_not_taken_for_an_empty_one(plant_ua, opened, answering, status):
+    async def answer(usual, details, node):
+        code = ua.StatusCode(getattr(ua.StatusCodes, status))
+        return ua.HistoryReadResult(StatusCode=code, HistoryData=ua.HistoryData())
+
+    answering(answer)
+    plant_ua.add(tag := f"LIVE.{status}", None)
+    with pytest.raises(SourceError, match=f"keeps no history of '{tag}'"):
+        opened(plant_ua.settings()).first_time([tag])
 
 
 def test_equal_times_across_a_page_edge_come_once(plant_ua, opened):

@@ -110,6 +110,13 @@ class Session:
             raise UnknownTagError(f"The OPC UA node '{tag}' is no variable. Name one of the variables in it.")
         return bool((access.Value.Value or 0) & HISTORY_READ or historizing.Value.Value)
 
+    def no_history(self, tag: str) -> SourceError:
+        """The error for a node whose past the server does not keep."""
+        return SourceError(
+            f"{self.name} keeps no history of '{tag}'. Switch on historizing for that node, "
+            "or point `url` at the historian."
+        )
+
     def history(
         self, tag: str, start: int, end: int, count: int, token: bytes | None
     ) -> tuple[Events, bytes | None]:
@@ -117,6 +124,8 @@ class Session:
 
         async def read(client: _Client) -> Any:
             result = await self._history_read(client, tag, start, end, count, token, release=False)
+            if result.StatusCode.value == ua.StatusCodes.BadHistoryOperationUnsupported:
+                raise self.no_history(tag)
             if result.StatusCode.value != ua.StatusCodes.BadNoData:
                 result.StatusCode.check()
             return result
