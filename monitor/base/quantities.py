@@ -7,6 +7,7 @@ column. Its limit's key, its forecast and its words follow from the entry.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 from monitor.base.units import format_duration, format_number
@@ -243,6 +244,7 @@ FINDINGS = {"fit": "changed behaviour", "reach": "lost travel"}
 """Faults that rest on no limit, by the name that stands for the quantity in their alerts."""
 
 
+@cache
 def given_by(*trackers: TrackerName) -> tuple[str, ...]:
     """The quantities that these trackers measure.
 

@@ -115,7 +115,7 @@ class Asset(Table):
     @property
     def bounds(self) -> tuple[Limit, ...]:
         """The limits in force: the configured ones, or else the defaults."""
-        return self.limits.flat() or (DEFAULT_LIMITS if self.has_dynamics else ())
+        return self.limits.flat or (DEFAULT_LIMITS if self.has_dynamics else ())
 
     @property
     def has_dynamics(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationInfo, create_model, field_validator
@@ -68,6 +69,7 @@ class _Limits(Table):
             raise ValueError("`min` must be less than `max`.")
         return bounds
 
+    @cached_property
     def flat(self) -> tuple[Limit, ...]:
         """Every limit that is set."""
         given = filter(self.model_fields_set.__contains__, vars(self))

@@ -27,6 +27,7 @@ from monitor.step.screening import Screened, screen
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS, Progress, numbered, trackers_of, unseen
 
+_NO_ROWS = Estimates.join([])
 _BAD_WORDS = 20  # the commonest are kept
 
 
@@ -50,12 +51,11 @@ def judge(
 
     In a replay that holds later nights too, whose verdicts are not yet due.
     """
-    courses, rows, watch = [], {DYNAMICS: Estimates.join([])}, state.watch
+    courses, rows, watch = [], {DYNAMICS: _NO_ROWS}, state.watch
     for block in reading.blocks:
         watch = visibility.after_samples(watch, block)
-    if reading.blocks and (
-        due := bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time)
-    ):
+    due = bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time) if reading.blocks else 0
+    if due and passed.verdicts[due - 1].faults != watch.faults:
         watch = replace(watch, faults=passed.verdicts[due - 1].faults)
     for progress in tracked:
         tracker = progress.tracker
@@ -79,19 +79,27 @@ def judge(
         state,
         cursor=reading.cursor,
         screen=passed.screen,
-        watch=replace(watch, failing_since=None),
+        watch=watch if watch.failing_since is None else replace(watch, failing_since=None),
         bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
+        as_of=state.as_of if reading.more or context.kind == "rebuild" else to_ns(context.now),
     )
-    step = _settled(asset, saved, Outcome(state, rows[DYNAMICS], state.baseline_number), courses, context.now)
-    step = replace(step, samples=sum(map(len, reading.blocks)), days=_from_baseline(days, step.state))
+    state, since = _settled(asset, saved, state, courses, context.now)
+    step = Outcome(
+        state,
+        rows[DYNAMICS],
+        state.baseline_number,
+        samples=sum(map(len, reading.blocks)),
+        baselines=tuple(baseline for course in courses for baseline in course.baselines.values()),
+        baseline_since=since,
+        days=_from_baseline(days, state),
+    )
     if context.kind == "rebuild":
         return step
     step = news.close_abandoned(step, saved, context.now)
     if not reading.more:
         trackers = [progress.tracker for progress in tracked]
         step = conclude(asset, trackers, following(saved, step), step, context, None)
-        step = replace(step, state=replace(step.state, as_of=to_ns(context.now)))
     return news.tell(step, saved, context, final=not reading.more)
 
 
@@ -105,30 +113,30 @@ def _from_baseline(days: dict[str, Estimates], state: AssetState) -> dict[str, E
     return {**days, BALANCE: replace(rows, numbers=numbers)}
 
 
-def _settled(asset: Asset, saved: Saved, step: Outcome, courses: list[Course], now: datetime) -> Outcome:
-    """The step with each tracker's wear carried across; or with a new baseline, if it is other equipment."""
-    state, tags = step.state, asset.pair
+def _settled(
+    asset: Asset, saved: Saved, state: AssetState, courses: list[Course], now: datetime
+) -> tuple[AssetState, int | None]:
+    """The state with each tracker's wear carried across; or a new baseline, and since when, if it is due."""
+    tags, since = asset.pair, None
     repaired = max((repair.at.timestamp() for repair in saved.repairs_by(now)), default=-math.inf)
     for course in courses:
         if other := course.settle(tags, repaired):
             assert course.kept.carry is not None
             number, since = state.baseline_number + 1, course.kept.carry.since
-            step = replace(step, baseline_number=number, baseline_since=since)
             state = replace(state, baseline_number=number, remarks=(*state.remarks, other))
             for each in courses:
                 each.start_again(tags)
         elif course.kept.carry and course.kept.carry.unlike_since is not None:
             break  # nothing is carried to what may be other equipment
-    baselines = tuple(baseline for course in courses for baseline in course.baselines.values())
     rebased = any(course.rebased for course in courses)
     state = replace(
         state,
         trackers={course.name: course.kept for course in courses},
         remarks=(*state.remarks, *dict.fromkeys(remark for course in courses for remark in course.remarks)),
         rebased=state.rebased or rebased,
-        stated=None if baselines or rebased else state.stated,
+        stated=None if rebased or any(course.baselines for course in courses) else state.stated,
     )
-    return replace(step, state=state, baselines=baselines)
+    return state, since
 
 
 def fail(asset: Asset, saved: Saved, failure: str, context: ScanContext) -> Outcome:

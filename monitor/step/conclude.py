@@ -19,7 +19,7 @@ from monitor.config.asset import Asset
 from monitor.forecast.records import merged
 from monitor.step import causes, coverage, judgement, news, sisters, visibility
 from monitor.step.judgement import Reports
-from monitor.step.outcome import Condition, Outcome, Saved, ScanContext, Summary, following
+from monitor.step.outcome import Condition, Outcome, Saved, ScanContext, Summary, following, still_open
 from monitor.step.state import AssetState, Stated
 from monitor.step.trackers import Tracker
 
@@ -46,45 +46,50 @@ def conclude(
             for limit in bounds
             if limit.relative or QUANTITIES[limit.quantity].from_baseline
         }
-        outlooks = [o for o in found.outlooks if (o.quantity, o.side) in relative]
-        ended = [*groundless(asset.alerts, saved.alerts, outlooks), *judgement.overtaken(saved)]
+        moved = [o for o in found.outlooks if (o.quantity, o.side) in relative]
+        ended = [*groundless(asset.alerts, saved.alerts, moved), *judgement.overtaken(saved)]
         step = news.close(step, ended, "baseline_reset", now)
         saved = following(saved, step)
-    watch = replace(state.watch, first_scan=state.watch.first_scan or to_ns(now))
+    if state.watch.first_scan is None:
+        state = replace(state, watch=replace(state.watch, first_scan=to_ns(now)))
     findings = [finding for _, report in reports for finding in report.findings]
-    findings += [] if judgement.follows_load(asset, state, reports) else visibility.misfit(watch)
-    seen = visibility.summarise(asset, replace(state, watch=watch), failure, findings)
-    step = replace(step, state=replace(step.state, watch=watch))
+    findings += [] if judgement.follows_load(asset, state, reports) else visibility.misfit(state.watch)
+    seen = visibility.summarise(asset, state, failure, findings)
     if context.kind == "scan":  # a stop that a replay passes through may be long over
-        step = replace(step, state=coverage.with_stops(asset, trackers, step.state, seen, now))
-    found = replace(found, outlooks=coverage.marked(asset, trackers, found.outlooks, seen, now))
-    verdict = review(asset.alerts, state.rules, saved.alerts, found.outlooks, seen, repairs, horizon, now)
-    step = replace(step, alerts=(*step.alerts, *dated(verdict.alerts, saved.alerts, found.onsets), *notes))
-    step = judgement.with_changes(asset, step, following(saved, step).alerts, found, repairs, now)
+        state = coverage.with_stops(asset, trackers, state, seen, now)
+    outlooks = coverage.marked(asset, trackers, found.outlooks, seen, now)
+    verdict = review(asset.alerts, state.rules, saved.alerts, outlooks, seen, repairs, horizon, now)
+    alerts = (*step.alerts, *dated(verdict.alerts, saved.alerts, found.onsets), *notes)
+    changed, improved = judgement.changes(asset, state, still_open(saved.alerts, alerts), found, repairs, now)
 
     question = (bounds, asset.forecast, asset.pid, horizon, repairs)
-    sources = [outlook.learnt_from for outlook in found.outlooks if outlook.learnt_from]
+    sources = [outlook.learnt_from for outlook in outlooks if outlook.learnt_from]
     asked, stated = zlib.crc32(repr((*question, *sources)).encode()), state.stated
     unchanged = stated and stated.asked == asked and 0 <= to_ns(now) - stated.at < _RESTATE
     stated = stated if unchanged else Stated(to_ns(now), asked)
+    searched = judgement.searched(state)
+    state = replace(
+        state, rules=verdict.memory, stated=stated, rebased=False, improved=improved, searched=searched
+    )
     step = replace(
         step,
-        state=replace(step.state, rules=verdict.memory, stated=stated, rebased=False),
-        outlooks=() if unchanged else found.outlooks,
+        state=state,
+        alerts=(*alerts, *changed),
+        outlooks=() if unchanged else outlooks,
         repairs=merged(found.repairs, measured),
         lessons=found.lessons,
     )
     if not context.drawn:
         return step
-    still_open = following(saved, step).alerts
+    opened = still_open(saved.alerts, step.alerts)
     in_part = coverage.in_part(asset, seen, now) if sees_balance(asset.alerts, seen, now) else None
-    condition = visibility.condition(still_open, found.outlooks, seen, in_part)
+    condition = visibility.condition(opened, outlooks, seen, in_part)
     if condition[0] == "healthy" and found.awaited:
         condition = "commissioning", "It was repaired, and it is too soon to tell whether that has helped."
-    summary = _summary(asset, step.state, reports, condition, seen, now)
-    summary = causes.explained(step.state, summary, still_open)
+    summary = _summary(asset, state, reports, condition, seen, now)
+    summary = causes.explained(state, summary, opened)
     traces = sisters.drawn(found.traces, saved, now)
-    return replace(step, summary=replace(summary, traces=traces, integrating=watch.integrating))
+    return replace(step, summary=replace(summary, traces=traces, integrating=state.watch.integrating))
 
 
 def _summary(

@@ -61,6 +61,8 @@ class Course:
 
     def _absorb(self, rows: Estimates) -> None:
         before = self.kept.history
+        if before is not None and not (len(rows) or self.kept.carry) and self._baseline:
+            return
         if pending := self.kept.carry:
             self.kept = replace(self.kept, carry=replace(pending, trial=absorb(pending.trial, rows)))
         else:

@@ -19,12 +19,12 @@ from monitor.config.asset import Asset
 from monitor.forecast import points as pt
 from monitor.forecast.assess import Assessment, Context, assess
 from monitor.forecast.history import COLUMN, from_baseline
-from monitor.forecast.records import Repair, Tolerance, merged
+from monitor.forecast.records import Outlook, Repair, Tolerance, merged
 from monitor.step import sisters
 from monitor.step.baseline import BEGINNINGS, Baseline
 from monitor.step.daily import Report
 from monitor.step.loop import is_loop
-from monitor.step.outcome import Outcome, Saved, ScanContext
+from monitor.step.outcome import Saved, ScanContext
 from monitor.step.state import AssetState
 from monitor.step.trackers import DYNAMICS, Tracker
 
@@ -44,7 +44,7 @@ def watched(asset: Asset) -> set[str]:
     """
     chosen = asset.alerts.changed
     names = CHANGING * chosen if isinstance(chosen, bool) else chosen
-    return _paired(set(names)) - _paired({limit.quantity for limit in asset.limits.flat()})
+    return _paired(set(names)) - _paired({limit.quantity for limit in asset.limits.flat})
 
 
 def _paired(names: set[str]) -> set[str]:
@@ -65,13 +65,11 @@ def judged(
 ) -> Assessment:
     """The assessments of all trackers together."""
     found, horizon, now = Assessment(), asset.horizon or context.horizon, context.now
-    configured = asset.limits.flat()
+    configured, outlooks = asset.limits.flat, list[Outlook]()
     loaded, names = follows_load(asset, state, reports), watched(asset)
     bounds = configured if loaded else asset.bounds
     units = asset.units.input, asset.units.output, state.watch.integrating
-    shared = Context(
-        known=known_changes(saved.alerts), sisters=sisters.known(saved, now), withdrawn=saved.withdrawn
-    )
+    known, compared = known_changes(saved.alerts), sisters.known(saved, now)
     for tracker, report in reports:
         kept = state.trackers.get(tracker.name)
         history = from_baseline(kept.history) if kept else None
@@ -83,10 +81,14 @@ def judged(
             if tracker.name == DYNAMICS
             else report.tolerances
         )
-        background = replace(
-            shared,
+        if not (limits or tolerances):
+            continue
+        background = Context(
             tolerances=tolerances,
             watched=names & tolerances.keys(),
+            known=known,
+            sisters=compared,
+            withdrawn=saved.withdrawn,
             accepted=_accepted(saved.baseline(tracker.name)),
             searched=state.searched.get(tracker.name, -math.inf),
         )
@@ -102,36 +104,33 @@ def judged(
             drawn=context.drawn,
             context=background,
         )
-        outlooks = tuple(
-            replace(o, note=report.obstacles.get(o.quantity, o.note))
-            if o.status == "not_tracked" and o.value is None
-            else o
-            for o in own.outlooks
-        )
-        outlooks = tuple(
-            replace(sisters.told(asset, o, history, saved), unit=known_unit(o.quantity, *units))
-            for o in outlooks
-        )
-        found += replace(own, outlooks=outlooks)
+        found += own
+        for outlook in own.outlooks:
+            untracked = outlook.status == "not_tracked" and outlook.value is None
+            note = report.obstacles.get(outlook.quantity, outlook.note) if untracked else outlook.note
+            unit = known_unit(outlook.quantity, *units)
+            outlooks.append(replace(sisters.told(asset, outlook, history, saved), note=note, unit=unit))
     # Estimates older than the horizon say nothing of the present; the `data` alert speaks for them.
     current = (change for change in found.changes if (now - change.seen_at).total_seconds() <= horizon)
-    return replace(found, changes=tuple(current), repairs=merged(found.repairs))
+    return replace(found, outlooks=tuple(outlooks), changes=tuple(current), repairs=merged(found.repairs))
 
 
-def with_changes(
+def changes(
     asset: Asset,
-    step: Outcome,
+    state: AssetState,
     still_open: Sequence[Alert],
     found: Assessment,
     repairs: Sequence[Repair],
     now: datetime,
-) -> Outcome:
-    """The step with its `changed` alerts brought up to date, and a note of each change for the better."""
+) -> tuple[list[Alert], dict[str, float]]:
+    """The `changed` alerts that are new or altered, with a note of each change for the better.
+
+    With them comes the state's record of such notes.
+    """
     words = partial(change_words.changed, asset.units.input, asset.units.output)
     alerts = review_changes(still_open, found.changes, watched(asset), repairs, words, now)
-    notes, improved = improvements(found.changes, step.state.improved, words, now)
-    state = replace(step.state, improved=improved, searched=searched(step.state))
-    return replace(step, state=state, alerts=(*step.alerts, *alerts, *notes))
+    notes, improved = improvements(found.changes, state.improved, words, now)
+    return [*alerts, *notes], improved
 
 
 def searched(state: AssetState) -> dict[str, float]:

@@ -20,6 +20,8 @@ def close(step: Outcome, alerts: Iterable[Alert], resolution: str, now: datetime
 
 def close_abandoned(step: Outcome, saved: Saved, now: datetime) -> Outcome:
     """Close the faults whose baseline has been given up, and name them in the remark that says so."""
+    if not step.state.remarks:
+        return step
     remarks, faults = [], [alert for alert in saved.alerts if alert.kind != "data"]
     for remark in step.state.remarks:
         phases = remark.phases if remark.kind == "new_baseline" else ()
@@ -32,13 +34,12 @@ def close_abandoned(step: Outcome, saved: Saved, now: datetime) -> Outcome:
 
 def tell(step: Outcome, saved: Saved, context: ScanContext, *, final: bool) -> Outcome:
     """The step with its remarks given out. A replay gathers them, and the next scan makes notes of them."""
-    state = step.state
-    step = replace(step, remarks=state.remarks)
-    unsent = (*state.unsent, *(remark for remark in state.remarks if remark.kind != "progress"))
-    state = replace(state, remarks=(), unsent=unsent)
+    if remarks := step.state.remarks:
+        unsent = (*step.state.unsent, *(remark for remark in remarks if remark.kind != "progress"))
+        step = replace(step, remarks=remarks, state=replace(step.state, remarks=(), unsent=unsent))
     if context.kind != "scan" or not final:
-        return replace(step, state=state)
-    state = _with_late_data(state)
+        return step
+    state = _with_late_data(step.state)
     notes = _notes(state.unsent, context.now)
     return replace(step, alerts=(*step.alerts, *notes), state=replace(state, unsent=()))
 

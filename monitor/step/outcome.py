@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -99,14 +99,18 @@ class Outcome:
     lessons: tuple[Lesson, ...] = ()  # new ones, for the asset's group
 
 
+def still_open(before: Sequence[Alert], since: Sequence[Alert]) -> tuple[Alert, ...]:
+    """The alerts that are open, given those that were, and those that are new or have changed since."""
+    alerts = {alert.key: alert for alert in (*before, *since)}
+    return tuple(alert for alert in alerts.values() if alert.resolved_at is None)
+
+
 def following(saved: Saved, step: Outcome) -> Saved:
     """What is saved once the step has been committed."""
-    alerts = {alert.key: alert for alert in (*saved.alerts, *step.alerts)}
-    still_open = tuple(alert for alert in alerts.values() if alert.resolved_at is None)
-    repairs = merged(saved.repairs, step.repairs)
+    alerts, repairs = still_open(saved.alerts, step.alerts), merged(saved.repairs, step.repairs)
     baselines = {baseline.tracker: baseline for baseline in (*saved.baselines, *step.baselines)}
     group = saved.group and replace(saved.group, given=saved.group.given + step.lessons)
     in_force = tuple(baselines.values())
     return replace(
-        saved, state=step.state, alerts=still_open, repairs=repairs, baselines=in_force, group=group
+        saved, state=step.state, alerts=alerts, repairs=repairs, baselines=in_force, group=group
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from typing import Any, cast
 
@@ -39,7 +40,7 @@ class Tracker:
     settings: str = ""  # the options as text; when they change, it is commissioned afresh
     wears: bool = True  # a sudden recovery of its quantities is a repair
 
-    @property
+    @cached_property
     def module(self) -> Tracking:
         """The code that does the tracking."""
         return cast(Tracking, import_module(self.module_name))

@@ -21,7 +21,7 @@ def test_each_output_is_an_asset_with_the_machines_keys_and_its_own(tmp_path):
         ("P1.oil", "P1", ["P1_kW", "oil", "air"], "high"),
         ("P1.bearing", "P1", ["P1_kW", "bearing", "air"], "normal"),
     ]
-    assert [len(each.limits.flat()) for each in found.values()] == [2, 1]
+    assert [len(each.limits.flat) for each in found.values()] == [2, 1]
 
 
 def test_a_renamed_machine_takes_over_each_part(tmp_path):
