@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.base.types import Floats
+from monitor.base.types import Floats, Ints
 from monitor.identify.balance import points as pt
 from monitor.identify.balance.hours import INPUT, OUTPUT
 from monitor.identify.balance.slopes import Slopes, scale
@@ -68,19 +68,18 @@ class Level:
 
 def read(reference: Reference, slopes: Slopes, points: Floats) -> Observation:
     """Set a day's points against the baseline's plant."""
-    causes, size = len(slopes.chosen), scale(reference, slopes)
+    causes, size, values = len(slopes.chosen), scale(reference, slopes), slopes.values
     moved = terms(reference, points) - reference.terms
     departure, time, weight, gradient = _means(
-        points, moved, responses(reference, points), slopes.values, math.sqrt(slopes.noise)
+        points, moved, responses(reference, points), values, math.sqrt(slopes.noise)
     )
-    settled = settled_count(causes)
-    correction = float(gradient[:settled].dot(slopes.values[:settled]))
-    means = gradient[:-1]
-    divisor = float(scaling(reference, slopes, means))
+    settled, means = settled_count(causes), gradient[:-1]
+    correction = float(gradient[:settled].dot(values[:settled]))
+    divisor = _scaling(values.item(-1), correction / size)
+    response = departure + float(gradient.dot(values))
     gradient[-1] = departure / divisor * correction / size
-    variance = float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * correction) ** 2
+    variance = _along(slopes.covariance, gradient) + (_MISFIT * correction) ** 2
     uncertainty = math.sqrt(variance) / divisor
-    response = departure + float(means.dot(slopes.values[:-1]))
     return Observation(
         time, weight, departure, departure / divisor, uncertainty, means[:causes], means, response, divisor
     )
@@ -89,9 +88,22 @@ def read(reference: Reference, slopes: Slopes, points: Floats) -> Observation:
 def scaling(reference: Reference, slopes: Slopes, terms: Floats) -> Floats:
     """1 + κ βᵀφ / s for each row of terms: what divides a departure to give the wear at the reference."""
     settled = settled_count(len(slopes.chosen))
-    relative = terms[..., :settled] @ slopes.values[:settled] / scale(reference, slopes)
-    divisor: Floats = np.maximum(1 + slopes.values[-1] * relative, _LEAST_SCALE)
-    return divisor
+    relative = terms[:, :settled] @ slopes.values[:settled] / scale(reference, slopes)
+    return np.array([_scaling(slopes.values.item(-1), each) for each in relative.tolist()])
+
+
+def _scaling(kappa: float, relative: float) -> float:
+    return max(1 + kappa * relative, _LEAST_SCALE)
+
+
+@deferred
+def _along(covariance: Floats, gradient: Floats) -> float:
+    """The variance of a function of the slopes that has this gradient."""
+    variance = 0.0
+    for i in range(len(gradient)):
+        for j in range(len(gradient)):
+            variance += gradient[i] * covariance[i, j] * gradient[j]
+    return variance
 
 
 @deferred
@@ -191,11 +203,11 @@ def quantities(
         move, uncertainty = _move(slopes, causes, level.departure, with_baseline)
         residual = -move, uncertainty
     else:
-        worn = max(1 + slopes.values[-1] * level.wear / scale(reference, slopes), _LEAST_SCALE)
+        worn = _scaling(slopes.values.item(-1), level.wear / scale(reference, slopes))
         effort = _move(slopes, np.zeros(len(causes)), -level.wear / worn, with_baseline / worn)
         residual = level.departure, with_baseline
-    inputs, outputs = float(reference.spreads[INPUT]), float(reference.spreads[OUTPUT])
-    usual = float(reference.signals[INPUT])
+    inputs, outputs = reference.spreads.item(INPUT), reference.spreads.item(OUTPUT)
+    usual = reference.signals.item(INPUT)
     if inputs * effort[1] > max(_MOST_ERROR * abs(usual), inputs):
         effort = math.nan, math.nan
     return usual + inputs * effort[0], inputs * effort[1], outputs * residual[0], outputs * residual[1]
@@ -203,23 +215,26 @@ def quantities(
 
 def _move(slopes: Slopes, causes: Floats, change: float, error: float) -> tuple[float, float]:
     """How far the first cause must move from `causes` to change the response so much; and its error."""
-    count = len(causes)
     if not slopes.chosen[0]:
         return math.nan, math.nan
-    first, _ = pairs(count)
-    leading = int(np.count_nonzero(first == 0))  # the products with the first cause come first, in order
-    gradient = np.zeros(len(slopes.values))
-    gradient[count : count + leading] = causes[:leading]
-    gradient[0], gradient[count] = 1.0, 2 * causes[0]
-    slope, curve = float(gradient.dot(slopes.values)), float(slopes.values[count])
-    if gradient.dot(slopes.covariance).dot(gradient) > (_MOST_ERROR * slope) ** 2:
-        return math.nan, math.nan
-    if slope / slopes.values[0] < _FLATTEST:
+    return _root(slopes.values, slopes.covariance, pairs(len(causes))[0], causes, change, error)
+
+
+@deferred
+def _root(
+    values: Floats, covariance: Floats, first: Ints, causes: Floats, change: float, error: float
+) -> tuple[float, float]:
+    count, gradient = len(causes), np.zeros(len(values))
+    gradient[0], slope, curve = 1.0, values[0], values[count]
+    for other in range(count):  # the products with the first cause come first, in order
+        if first[other] == 0:
+            gradient[count + other] = causes[other] * (1 if other else 2)
+            slope += gradient[count + other] * values[count + other]
+    if _along(covariance, gradient) > (_MOST_ERROR * slope) ** 2 or slope / values[0] < _FLATTEST:
         return math.nan, math.nan
     # The root of curve x² + slope x = change. A parabola that would turn back first is not followed so far.
     root = math.sqrt(max(1 + 4 * curve * change / slope**2, 0.25))
     move = 2 * change / slope / (1 + root)
-    gradient *= move
-    gradient[count] += move**2
-    variance = error**2 + float(gradient.dot(slopes.covariance).dot(gradient)) + (_MISFIT * change) ** 2
+    gradient[count] += move
+    variance = error**2 + move**2 * _along(covariance, gradient) + (_MISFIT * change) ** 2
     return move, math.sqrt(variance) / abs(slope * root)

@@ -55,34 +55,36 @@ class Seasons:
 
 def effect(seasons: Seasons, reading: Observation) -> float:
     """The slow effect of a day's conditions, in spreads of the response."""
-    if not seasons.values.any():
+    if not np.count_nonzero(seasons.values):
         return -seasons.offset
-    before = seasons.weeks[seasons.weeks[:, WEEK] < reading.time // 7][-_LAG:]
-    rise = reading.causes - before[:, TERMS : TERMS + len(reading.causes)].mean(axis=0)
-    return float(seasons.values @ reading.terms + seasons.delays @ rise) - seasons.offset
+    end = int(seasons.weeks[:, WEEK].searchsorted(reading.time // 7))
+    before = seasons.weeks[max(end - _LAG, 0) : end, TERMS : TERMS + len(reading.causes)].dot(seasons.delays)
+    delayed = seasons.delays.dot(reading.causes) - sum(before.tolist()) / len(before)
+    return float(seasons.values.dot(reading.terms) + delayed) - seasons.offset
 
 
-def corrected(seasons: Seasons, reading: Observation) -> Observation:
-    """The reading less the slow effect of its conditions."""
-    if not (slow := effect(seasons, reading)):
-        return reading
-    return replace(reading, wear=reading.wear - slow, departure=reading.departure - slow * reading.scaling)
+def corrected(seasons: Seasons, reading: Observation) -> tuple[Observation, float]:
+    """The reading less the slow effect of its conditions; and that effect."""
+    if slow := effect(seasons, reading):
+        departure = reading.departure - slow * reading.scaling
+        reading = replace(reading, wear=reading.wear - slow, departure=departure)
+    return reading, slow
 
 
 def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Observation) -> Seasons:
     """Take in a day's corrected reading. The slow slopes are worked out again every few weeks."""
     if len(reference.causes) == 1:
         return seasons
-    row = np.array([reading.time // 7, reading.weight, reading.wear, reading.response, *reading.terms])
+    row = np.concatenate([[reading.time // 7, reading.weight, reading.wear, reading.response], reading.terms])
     weeks = seasons.weeks.reshape(-1, len(row))
     if len(weeks) and weeks[-1, WEEK] == row[WEEK]:
         weight = weeks[-1, WEIGHT] + reading.weight
         row = weeks[-1] + (row - weeks[-1]) * (reading.weight / weight)
         row[WEIGHT] = weight
-        return replace(seasons, weeks=np.vstack([weeks[:-1], row]))
+        return replace(seasons, weeks=np.concatenate([weeks[:-1], row[None]]))
     if len(weeks) and row[WEEK] // _REFIT != weeks[-1, WEEK] // _REFIT:
         seasons = _solved(reference, slopes, seasons)
-    return replace(seasons, weeks=np.vstack([weeks[1 - _MOST_WEEKS :], row]))
+    return replace(seasons, weeks=np.concatenate([weeks[1 - _MOST_WEEKS :], row[None]]))
 
 
 def taught(reference: Reference, slopes: Slopes, seasons: Seasons, start: float, end: float) -> Seasons:
@@ -146,7 +148,8 @@ def _solved(reference: Reference, slopes: Slopes, seasons: Seasons) -> Seasons:
 
 def _rises(level: Floats) -> Floats:
     """Δx: each week's level, less the mean of the weeks just before."""
-    return level - np.convolve(np.pad(level, (_LAG, 0), "edge"), np.full(_LAG, 1 / _LAG), "valid")[:-1]
+    padded = np.concatenate([level[:1].repeat(_LAG), level[:-1]])
+    return level - np.convolve(padded, np.full(_LAG, 1 / _LAG), "valid")
 
 
 def _wear(reference: Reference, slopes: Slopes, weeks: Floats) -> Floats:

@@ -99,7 +99,7 @@ def advance(
             if day.end > state.done:
                 plant, row = _track(plant, day)
                 rows.append(row)
-                trail.append(replace(state, plant=plant))
+                trail.append(BalanceState(state.hours, state.done, plant))
         state = replace(state, plant=plant, hours=state.hours[finished - 1 :], done=due[-1])
     table = np.array([numbers for _, numbers in rows]).reshape(-1, len(_COLUMNS))
     statuses, numbers = (
@@ -142,31 +142,29 @@ def _wait(state: BalanceState, today: int, spacing: int, limits: Limits) -> tupl
 
 def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
     reference, level = plant.reference, plant.level
-    usual = float(reference.signals[hr.INPUT] + reference.spreads[hr.INPUT] * level.wear)
+    usual = reference.signals.item(hr.INPUT) + reference.spreads.item(hr.INPUT) * level.wear
     if not len(day.points):
         parked = day.reason == "saturated" and plant.operation.parks_open
         return plant, ("off" if parked else day.reason, _UNKNOWN)
     if day.pinned and plant.operation.follows and plant.operation.percent and usual < _NEARLY_OPEN * OPEN:
         return plant, ("saturated", _UNKNOWN)
-    if not day.pinned:
-        plant = replace(plant, travel=tr.update(plant.travel, day, usual, _strained_effort(plant, day)))
+    travel = plant.travel if day.pinned else tr.update(plant.travel, day, usual, _strained_effort(plant, day))
 
     window = np.concatenate([plant.window, day.points])
     recent = int(np.count_nonzero(window[:, pt.TIME] > day.end - WINDOW_DAYS))
     window = window[-max(recent, WINDOW_POINTS) :]
     slopes, unlearnt = plant.slopes, plant.unlearnt + len(day.points)
-    reading = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points))
+    reading, slow = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points))
     # While little is known, windows overlap by half. A surprise, or slopes that add much to the day's
     # error, may mean new conditions, and those are learnt from at once.
     due = unlearnt >= len(window) / (2 if slopes.days < _YOUNG else 1)
     unsure = reading.slope_error**2 > level.noise + 4 * level.slope_error**2
     if due or (unlearnt and (unsure or abs(lv.surprise(level, reading)) > 1)):
         slopes = sl.learn(reference, slopes, window, min(unlearnt / len(window), 1.0), level.wear)
-        reading, unlearnt = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points)), 0
+        (reading, slow), unlearnt = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points)), 0
     level = lv.update(level, reading)
-    slow = sn.effect(plant.seasons, reading)
     seasons = plant.seasons if level.held else sn.learn(reference, slopes, plant.seasons, reading)
-    plant = replace(plant, slopes=slopes, level=level, window=window, unlearnt=unlearnt, seasons=seasons)
+    plant = Plant(plant.operation, reference, slopes, level, travel, window, unlearnt, seasons)
     if level.held is not None:
         return plant, ("uncertain", _UNKNOWN)
     if not responds(plant):
@@ -188,7 +186,7 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
 def _strained_effort(plant: Plant, day: pt.Day) -> float:
     if not len(day.strained):
         return math.nan
-    reading = sn.corrected(plant.seasons, lv.read(plant.reference, plant.slopes, day.strained))
+    reading, _ = sn.corrected(plant.seasons, lv.read(plant.reference, plant.slopes, day.strained))
     usual, spread = plant.reference.signals[hr.INPUT], plant.reference.spreads[hr.INPUT]
     return float(usual + spread * (reading.wear - 3 * reading.slope_error))
 
