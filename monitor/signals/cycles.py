@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.base.types import Floats, Ints
+from monitor.base.types import Flags, Floats, Ints
 
 Spectrum = NDArray[np.complex128]
 
@@ -48,19 +48,46 @@ class Cycle:
 
 
 def spectrum(values: Floats) -> Spectrum:
-    """The Fourier transform, less a straight line. Gaps are bridged, and add next to nothing."""
-    if not math.isfinite(values.sum()):
-        at = np.flatnonzero(np.isfinite(values))
-        values = np.interp(np.arange(len(values)), at, values[at]) if len(at) else np.zeros(len(values))
-    ramp, taper = _shapes(len(values))
-    values = values - values.sum() / len(values)
-    return np.fft.rfft((values - (ramp @ values) * ramp) * taper)
+    """The Fourier transform of each row, less a straight line. Gaps are bridged, and add next to nothing."""
+    count, values = values.shape[-1], np.array(values, float)
+    rows = values.reshape(-1, count)
+    for row in np.flatnonzero(~np.isfinite(rows.sum(axis=1))):
+        at = np.flatnonzero(np.isfinite(rows[row]))
+        rows[row] = np.interp(np.arange(count), at, rows[row, at]) if len(at) else 0.0
+    ramp, taper = _shapes(count)
+    rows -= rows.sum(axis=1, keepdims=True) / count
+    rows -= np.vecdot(rows, ramp)[:, None] * ramp
+    rows *= taper
+    return np.fft.rfft(values)
 
 
-def find_cycle(
-    values: Floats, *, longest: float = math.inf, lately: int = 0, of: Spectrum | None = None
-) -> Cycle | None:
-    """The strongest cycle of at most `longest` samples. NaN is a gap. `of` saves taking the spectrum again.
+def may_cycle(table: Floats, *, longest: float = math.inf, of: Spectrum | None = None) -> Flags:
+    """The rows in which `find_cycle` could find one. `of` is their spectrum, if that is at hand."""
+    if table.shape[1] < FEWEST_PERIODS * SHORTEST_PERIOD:
+        return np.zeros(len(table), bool)
+    coefficients = spectrum(table) if of is None else of
+    power, seen = coefficients.real**2 + coefficients.imag**2, np.isfinite(table).sum(axis=1, keepdims=True)
+    excess = _peaks(power, table.shape[1], np.maximum(seen, 1), longest)[0]
+    return np.asarray(excess.any(axis=1))
+
+
+def _peaks(power: Floats, count: int, seen: Ints, longest: float) -> tuple[Floats, Floats]:
+    """For each row and frequency: the power above the floor, if that is high and sure; and the floor."""
+    centres, first, end, bins = _bands(count)
+    # Summed from the quiet end, so that the small powers there are not lost in rounding.
+    total = np.zeros((len(power), power.shape[1] + 1))
+    power[:, ::-1].cumsum(axis=1, out=total[:, -2::-1])
+    peak, below, above = ((total[:, first] - total[:, end]) / bins).swapaxes(0, 1)
+    floor = np.maximum(np.maximum(below, above), 1e-12 * total[:, :1] / count + 1e-300)
+    high = (peak > _PROMINENT * floor) & (centres >= count / np.minimum(longest, seen / FEWEST_PERIODS))
+    ratio = np.maximum(peak / floor, 1.0)
+    m, n = bins[0] * seen / count, (bins[1] + bins[2]) * seen / count
+    sure = (m + n) * np.log((m * ratio + n) / (m + n)) - m * np.log(ratio) > _SURE
+    return np.where(high & sure, (peak - floor) * bins[0], 0.0), floor
+
+
+def find_cycle(values: Floats, *, longest: float = math.inf, lately: int = 0) -> Cycle | None:
+    """The strongest cycle of at most `longest` samples. NaN is a gap.
 
     With `lately`, it must last through that many samples at the end, and its amplitude is theirs.
 
@@ -73,23 +100,12 @@ def find_cycle(
     seen = int(np.count_nonzero(known))
     if seen < FEWEST_PERIODS * SHORTEST_PERIOD:
         return None
-    coefficients = spectrum(values) if of is None else of
+    coefficients = spectrum(values)
     power = coefficients.real**2 + coefficients.imag**2
-    centres, first, end, bins = _bands(count)
-    # Summed from the quiet end, so that the small powers there are not lost in rounding.
-    total = np.zeros(len(power) + 1)
-    power[::-1].cumsum(out=total[-2::-1])
-    peak, below, above = (total[first] - total[end]) / bins
-    floor = np.maximum(np.maximum(below, above), 1e-12 * total.item(0) / count + 1e-300)
-    high = (peak > _PROMINENT * floor) & (centres >= count / min(longest, seen / FEWEST_PERIODS))
-    if not high.any():
-        return None
-    ratio = np.maximum(peak / floor, 1.0)
-    m, n = bins[0] * seen / count, (bins[1] + bins[2]) * seen / count
-    sure = (m + n) * np.log((m * ratio + n) / (m + n)) - m * np.log(ratio) > _SURE
-    excess = np.where(high & sure, (peak - floor) * bins[0], 0.0)
+    (excess,), (floor,) = _peaks(power[None], count, np.array([[seen]]), longest)
     if not excess[best := int(excess.argmax())]:
         return None
+    _, first, end, _ = _bands(count)
     band = np.arange(first[0, best], end[0, best])
     envelope = np.abs(_analytic(coefficients, band, count)[-lately:][known[-lately:]])
     amplitude = float(np.median(envelope)) if len(envelope) else 0.0

@@ -45,27 +45,29 @@ class Sketches:
     setpoint: Floats
 
 
-def sketch(error: Spectrum, output: Spectrum, setpoint: Spectrum, moves: Spectrum, count: int) -> str:
-    """A day as text, from the spectra of its `count` samples. `moves` is the input's."""
-    signals = np.stack([error, output, setpoint, moves])[:, SLOWEST : SLOWEST << OCTAVES]
+def sketched(error: Spectrum, setpoint: Spectrum, moves: Spectrum, count: int) -> list[str]:
+    """Days (rows) as text, from the spectra of each one's `count` samples. `moves` are the input's."""
+    signals = np.stack([error, error + setpoint, setpoint, moves])[:, :, SLOWEST : SLOWEST << OCTAVES]
     if not signals.size:
-        return ""
-    first, octave, slot, quick = _layout(signals.shape[1], count)
+        return [""] * len(error)
+    first, octave, slot, quick = _layout(signals.shape[2], count)
     power = signals.real**2 + signals.imag**2
-    octaves = np.zeros(len(first), _OCTAVE)
-    variance = np.add.reduceat(power[:3], first, axis=1) * (2 / count**2)
-    octaves["power"] = np.minimum(variance.T, np.finfo(np.float32).max)
+    octaves = np.zeros((len(error), len(first)), _OCTAVE)
+    variance = np.add.reduceat(power[:3], first, axis=2) * (2 / count**2)
+    octaves["power"] = np.minimum(variance.transpose(1, 2, 0), np.finfo(np.float32).max)
     octaves["error"] = _bytes(_folded(signals[0], octave * SLOTS + slot % SLOTS, len(first), SLOTS))
     # A peak counts the less the higher it is, so that a cycle which two signals share does not make them one.
-    typical = np.exp(np.add.reduceat(np.log(power[2:] + 1e-300), first, axis=1) / np.bincount(octave))
-    ceiling = _CLIP * typical[:, octave[quick]]
-    level = signals[2:, quick] * np.sqrt(ceiling) / np.maximum(power[2:, quick], ceiling)
-    head = [_folded(row, slot[quick] % _WIDE_SLOTS, 1, _WIDE_SLOTS) for row in level[::-1]]
-    return base64.b64encode(_bytes(np.vstack(head)).tobytes() + octaves.tobytes()).decode()
+    typical = np.exp(np.add.reduceat(np.log(power[2:] + 1e-300), first, axis=2) / np.bincount(octave))
+    ceiling = _CLIP * typical[:, :, octave[quick]]
+    level = signals[2:, :, quick] * (np.sqrt(ceiling) / np.maximum(power[2:, :, quick], ceiling))
+    heads = _bytes(
+        np.hstack([_folded(own, slot[quick] % _WIDE_SLOTS, 1, _WIDE_SLOTS) for own in level[::-1]])
+    )
+    return [base64.b64encode(a.tobytes() + b.tobytes()).decode() for a, b in zip(heads, octaves, strict=True)]
 
 
 def unpacked(texts: Sequence[str | None]) -> Sketches:
-    """The days that `sketch` wrote. One that is missing or damaged counts as not known."""
+    """The days that `sketched` wrote. One that is missing or damaged counts as not known."""
     days = np.zeros((len(texts), OCTAVES), _OCTAVE)
     heads = np.zeros((len(texts), 2, 2 * _WIDE_SLOTS), np.int8)
     for day, text in enumerate(texts):
@@ -94,13 +96,15 @@ def _layout(size: int, count: int) -> tuple[Ints, Ints, Ints, slice]:
 
 
 def _folded(values: Spectrum, places: Ints, rows: int, slots: int) -> Floats:
-    """Real and imaginary parts in turn, a row for each octave."""
-    parts = [np.bincount(places, part, rows * slots) for part in (values.real, values.imag)]
-    return np.stack(parts, axis=1, dtype=np.float64).reshape(rows, -1)
+    """Real and imaginary parts in turn, by day and octave."""
+    days, size = len(values), rows * slots
+    places = (places + size * np.arange(days)[:, None]).ravel()
+    parts = [np.bincount(places, part.ravel(), days * size) for part in (values.real, values.imag)]
+    return np.stack(parts, axis=1, dtype=np.float64).reshape(days, rows, -1)
 
 
 def _bytes(rows: Floats) -> NDArray[np.int8]:
-    largest = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
+    largest = np.abs(rows).max(axis=-1, keepdims=True) + 1e-300
     return np.asarray(np.rint(_FULL_SCALE * rows / largest), np.int8)
 
 

@@ -54,7 +54,9 @@ def judge(
     courses, rows, watch = [], {DYNAMICS: _NO_ROWS}, state.watch
     for block in reading.blocks:
         watch = visibility.after_samples(watch, block)
-    due = bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time) if reading.blocks else 0
+    due = (
+        bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time) if reading.blocks else 0
+    )
     if due and passed.verdicts[due - 1].faults != watch.faults:
         watch = replace(watch, faults=passed.verdicts[due - 1].faults)
     for progress in tracked:

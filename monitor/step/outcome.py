@@ -111,6 +111,4 @@ def following(saved: Saved, step: Outcome) -> Saved:
     baselines = {baseline.tracker: baseline for baseline in (*saved.baselines, *step.baselines)}
     group = saved.group and replace(saved.group, given=saved.group.given + step.lessons)
     in_force = tuple(baselines.values())
-    return replace(
-        saved, state=step.state, alerts=alerts, repairs=repairs, baselines=in_force, group=group
-    )
+    return replace(saved, state=step.state, alerts=alerts, repairs=repairs, baselines=in_force, group=group)

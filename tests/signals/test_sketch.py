@@ -3,12 +3,12 @@ import pytest
 
 from monitor.signals.cascades import masters
 from monitor.signals.cycles import spectrum
-from monitor.signals.sketch import ERROR, sketch, unpacked
+from monitor.signals.sketch import ERROR, sketched, unpacked
 
 
 def days(error, u=None, setpoint=None):
-    spectra = [[spectrum(day) for day in (0 * error if x is None else x)] for x in (error, setpoint, u)]
-    return unpacked([sketch(e, e, s, m, error.shape[1]) for e, s, m in zip(*spectra, strict=True)])
+    spectra = [spectrum(0 * error if x is None else x) for x in (error, setpoint, u)]
+    return unpacked(sketched(*spectra, error.shape[1]))
 
 
 def noise(seed):

@@ -114,7 +114,7 @@ def _limits(model: Model, form: Parameterisation) -> Floats:
         elif j == LAG and form.timed:
             ends = [math.log(SHORTEST_LAG + form.lag_offset), math.inf]
         elif j in (LAG, DELAY, A2, PLAY):
-            moved = (model.at({j: model.bounded(j, end)}) for end in (-math.inf, math.inf))
+            moved = (model.at({j: bound[i]}) for bound in model.bounds())
             ends = [to_coordinate(form, other.theta, j) for other in moved]
         else:
             ends = [-math.inf, math.inf]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ SHORTEST_LAG = 0.1  # samples; a shorter one has died away before the next sampl
 _SHORTEST_SECOND_LAG = 0.05  # samples, likewise, and short enough to stand for none
 _RINGING_A2 = 0.5  # samples²; a quicker pair of poles cannot be seen to grow
 _WILDEST_ALTERNATION = -0.95  # the discrete pole; at -1 the response would never settle
+_STRUCTURE = attrgetter(*Structure.dtype().names or ())
 _UNSTARTED = Filter.box(position=LONG_AGO, scale=1.0).tobytes()  # numpy is slow to copy a record
 
 
@@ -124,18 +126,17 @@ class Model:
             return 0.0
         return float(max(self.theta[LAG], math.sqrt(self.theta[A2]) if self.lags > 1 else 0.0))
 
-    def bounded(self, j: int, value: float) -> float:
-        """A value for parameter j, held within what the sampling can tell apart."""
-        if j == DELAY:
-            return min(max(value, self.shortest_delay), LONGEST_DELAY)
-        if j == A2:
-            return float(max(value, _SHORTEST_SECOND_LAG * max(abs(self.theta[LAG]), SHORTEST_LAG)))
-        if j == LAG and self.alternating:
-            return min(max(value, _WILDEST_ALTERNATION), 0.0)
-        if j == LAG:
-            ringing = self.lags == 2 and self.theta[A2] > _RINGING_A2
-            return max(value, -math.sqrt(self.theta[A2]) if ringing else SHORTEST_LAG)
-        return max(value, 0.0) if j == PLAY else value
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each free parameter that the sampling can tell apart."""
+        lag, a2 = self.theta.item(LAG), self.theta.item(A2)
+        low, high = np.array([[-math.inf] * len(self.theta), [math.inf] * len(self.theta)])
+        low[DELAY], high[DELAY], low[PLAY] = self.shortest_delay, LONGEST_DELAY, 0.0
+        low[A2] = _SHORTEST_SECOND_LAG * max(abs(lag), SHORTEST_LAG)
+        low[LAG] = -math.sqrt(a2) if self.lags == 2 and a2 > _RINGING_A2 else SHORTEST_LAG
+        if self.alternating:
+            low[LAG], high[LAG] = _WILDEST_ALTERNATION, 0.0
+        free = self.free
+        return low[free], high[free]
 
     def spanned(self) -> Model:
         """A copy whose `span` suits its parameters."""
@@ -151,8 +152,7 @@ class Model:
     @property
     def structure(self) -> Box:
         """The record that compiled code knows the structure by."""
-        dtype = Structure.dtype()
-        return np.array([tuple(self.__dict__[name] for name in dtype.names or ())], dtype)
+        return np.array([_STRUCTURE(self)], Structure.dtype())
 
     @property
     def noise(self) -> Box:

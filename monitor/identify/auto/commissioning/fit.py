@@ -161,10 +161,8 @@ def inverse(information: Floats) -> Floats:
     return covariance
 
 
-def _held(model: Model, values: Floats) -> Floats:
-    """Values of the free parameters, moved to within their bounds."""
-    pairs = zip(model.free.tolist(), values.tolist(), strict=True)
-    return np.array([model.bounded(j, value) for j, value in pairs])
+def _held(values: Floats, bounds: tuple[Floats, Floats]) -> Floats:
+    return np.minimum(np.maximum(values, bounds[0]), bounds[1])
 
 
 def _bounded(model: Model, values: Floats | None = None) -> Model:
@@ -173,28 +171,30 @@ def _bounded(model: Model, values: Floats | None = None) -> Model:
     moved = model.but(theta=theta)
     if values is not None:
         theta[free] = values
-    theta[free] = _held(moved, theta[free])
+    theta[free] = _held(theta[free], moved.bounds())
     return moved
 
 
 def _step(trial: Trial, damping: float) -> Model:
     """One damped Gauss-Newton step, short enough for the linearisation, and held to the bounds."""
     model, (information, slope) = trial.model, trial.equations
-    now, damped = model.theta[model.free], information.copy()
+    free, bounds = model.free, model.bounds()
+    now, damped = model.theta[free], information.copy()
     damped.flat[:: len(now) + 1] *= 1 + damping
     covariance = inverse(damped)
     step = covariance @ slope
     for _ in range(2):
-        excess = _held(model, now + step) - (now + step)
-        if not excess.any():
+        wanted = now + step
+        excess = _held(wanted, bounds) - wanted
+        if not np.count_nonzero(excess):
             break
-        j = int(np.argmax(excess**2 / covariance.diagonal()))
+        j = int((excess**2 / covariance.diagonal()).argmax())
         along = covariance[:, j] / covariance[j, j]
-        step, covariance = step + along * excess[j], covariance - np.outer(along, covariance[j])
+        step, covariance = step + along * excess[j], covariance - along[:, None] * covariance[j]
         covariance[j, j] = np.inf
     # The linearisation holds while no time changes by much more than the time scale itself.
     pace, play = model.pace, model.theta[PLAY] + 2 * model.probe
     reach = {LAG: pace + 0.5, A2: 2 * model.theta[A2] + pace, DELAY: 1 + pace / 2, PLAY: play}
-    pairs = zip(model.free.tolist(), step.tolist(), strict=True)
+    pairs = zip(free.tolist(), step.tolist(), strict=True)
     stretch = max(abs(change) / reach.get(j, math.inf) for j, change in pairs)
     return _bounded(model, now + step / max(stretch, 1.0)) if np.isfinite(step).all() else model

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from monitor.base.types import Floats, Ints
@@ -9,6 +12,7 @@ from monitor.identify.auto.core.filter import TERMS
 from monitor.identify.auto.core.sampling import A2, DELAY, GAIN, LAG, PLANT
 from monitor.identify.auto.core.series import INPUT, OUTPUT, Series
 from monitor.identify.auto.model import LONGEST_DELAY, Model
+from monitor.signals.cycles import Spectrum
 
 WIDEST_GAP = 8  # samples; longer gaps are closed up to this
 _DISTURBANCE_TAPS = 4  # samples over which the quick effect of a measured disturbance is taken out first
@@ -21,6 +25,7 @@ _PREFILTER_POLE = 0.5  # that of the Kalman filter when the sensor's variance is
 _SHORTEST_LAG, _LAG_STEP, _LAGS_TO_A_RECORD = 0.4, 2.5, 2
 _PERIOD_STEP, _RADIANS_TO_A_RECORD = 1.7, 20  # a resonance is narrower, and must show some three periods
 _RINGING_POLE = -0.25 + 0.97j  # at unit frequency: a damping ratio of a quarter
+_KEPT = 48  # responses: all those of the two longest FFTs, which are asked for again and again
 
 
 def places_of(series: Series) -> Ints:
@@ -65,7 +70,8 @@ def _search(
         dy = dy - others @ np.linalg.lstsq(others, dy)[0]
     size = 1 << int(np.ceil(np.log2(_PADDING * len(du) + _LEAST_PADDING)))
     output, moves = np.fft.rfft(dy, size), np.fft.rfft(du, size)
-    back = np.exp(-2j * np.pi * np.arange(len(moves)) / size)
+    cross, of_moves, of_output = output * moves.conj(), np.abs(moves) ** 2, np.abs(output) ** 2
+    back = _backward_shift(size)
     longest = min(LONGEST_DELAY, len(du) // _DELAYS_TO_A_RECORD)
     delays = np.arange(shortest, max(longest, shortest + 1)) if delay is None else np.array([round(delay)])
     discount = 1 - _DELAY_PENALTY * np.log1p(delays - delays[0])
@@ -76,13 +82,13 @@ def _search(
     )
 
     found: dict[bool, tuple[float, Model]] = {}
-    for lag, a2, response in _shapes(len(du), back):
-        pace = max(lag, a2**0.5)
-        weight = np.abs(1 - (np.exp(-1 / (pace + 1)) if smooth else _PREFILTER_POLE) * back) ** -2
-        answer = response * moves
-        energy = (weight * np.abs(answer) ** 2).sum() + 1e-300
-        overlap = np.fft.irfft(weight * output * answer.conj(), size)[delays % size] * size / 2
-        scores = discount * overlap**2 / energy / ((weight * np.abs(output) ** 2).sum() + 1e-300)
+    for lag, a2 in _shapes(len(du)):
+        pace, (response, power) = max(lag, a2**0.5), _response(lag, a2, size)
+        pole = math.exp(-1 / (pace + 1)) if smooth else _PREFILTER_POLE
+        weight = 1 / (1 + pole**2 - 2 * pole * back.real)  # |1 - pole q⁻¹|⁻²
+        energy = (weight * power) @ of_moves + 1e-300
+        overlap = np.fft.irfft(weight * cross * response.conj(), size)[delays % size] * size / 2
+        scores = discount * overlap**2 / energy / (weight @ of_output + 1e-300)
         scores *= overlap * sign >= 0
         best = int(np.argmax(scores))
         if scores[best] >= found.get(a2 > 0, (0.0,))[0]:
@@ -93,19 +99,30 @@ def _search(
     return list(found.values())
 
 
-def _shapes(count: int, back: np.ndarray) -> list[tuple[float, float, np.ndarray]]:
-    """Lag, a2 and frequency response of each unit-gain shape tried."""
-    shapes = []
-    for lag in _SHORTEST_LAG * _powers(
-        _LAG_STEP, max(count / (_LAGS_TO_A_RECORD * _SHORTEST_LAG), _LAG_STEP)
-    ):
-        decay = np.exp(-1 / lag)
-        shapes.append((lag, 0.0, (1 - decay) * back / (1 - decay * back)))
-    for period in _powers(_PERIOD_STEP, max(count / _RADIANS_TO_A_RECORD, 1)):  # over 2π
-        root = np.exp(_RINGING_POLE / period)
+def _shapes(count: int) -> list[tuple[float, float]]:
+    """The lag and a2 of each shape tried."""
+    lags = _SHORTEST_LAG * _powers(_LAG_STEP, max(count / (_LAGS_TO_A_RECORD * _SHORTEST_LAG), _LAG_STEP))
+    periods = _powers(_PERIOD_STEP, max(count / _RADIANS_TO_A_RECORD, 1))  # over 2π
+    return [(lag, 0.0) for lag in lags] + [(-2 * _RINGING_POLE.real * each, each**2) for each in periods]
+
+
+@lru_cache(maxsize=_KEPT)
+def _response(lag: float, a2: float, size: int) -> tuple[Spectrum, Floats]:
+    """The frequency response of a shape with unit gain, and its squared size."""
+    back = _backward_shift(size)
+    if a2:
+        root = np.exp(_RINGING_POLE / a2**0.5)
         response = abs(1 - root) ** 2 * back * (1 + back) / 2 / ((1 - root * back) * (1 - root.conj() * back))
-        shapes.append((-2 * _RINGING_POLE.real * period, period**2, response))
-    return shapes
+    else:
+        decay = np.exp(-1 / lag)
+        response = (1 - decay) * back / (1 - decay * back)
+    return response, np.abs(response) ** 2
+
+
+@lru_cache(maxsize=2)
+def _backward_shift(size: int) -> Spectrum:
+    """q⁻¹ at each frequency of a real FFT."""
+    return np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
 
 
 def _powers(base: float, highest: float) -> Floats:

@@ -103,8 +103,8 @@ def parked(h: InputLevels, level: float) -> int:
 def without_parking(series: Series) -> Series:
     """Drop the samples for which the input was parked before that could be known. A gap follows them."""
     level, keep = series.signals[INPUT], np.ones(len(series.at), bool)
-    for end in np.flatnonzero(np.diff(series.at) > 1) + 1:
-        begin = end - PARKED_AFTER
-        if begin > 0 and level[begin - 1] != level[begin] and not np.ptp(level[begin:end]):
-            keep[begin:end] = False
+    moves = np.flatnonzero(level[1:] != level[:-1]) + 1
+    rests = moves[np.diff(moves, append=len(level)) >= PARKED_AFTER]
+    for begin in np.intersect1d(rests, np.flatnonzero(np.diff(series.at) > 1) + 1 - PARKED_AFTER):
+        keep[begin : begin + PARKED_AFTER] = False
     return series if keep.all() else series.cut(keep)
