@@ -146,8 +146,9 @@ def _gauge(
     tolerances = [towards(bound) for bound in map(track.resolve, limits) if bound]
     tolerances += filter(None, [context.tolerances.get(track.quantity)])
     gauge = Gauge.of(track, length_of_day(horizon), context.sisters.get(track.quantity))
-    return replace(
-        gauge,
+    return Gauge(
+        track,
+        gauge.views,
         repairs=repairs,
         accepted=context.accepted,
         tolerance=nearest(tolerances, float(gauge.days.value[0])) if tolerances else None,
@@ -159,18 +160,17 @@ def _gauge(
 def _against_limits(
     gauge: Gauge, forecast: Forecast, limits: Sequence[Limit], group: Group | None, now: datetime
 ) -> Assessment:
-    track, found = gauge.track, Assessment()
+    track, outlooks, lessons, onsets = gauge.track, list[Outlook](), list[Lesson](), list[Onset]()
     for limit in limits:
         subject = track.quantity, limit.side, track.phase
         outlook = forecast.outlook(limit, group.peers(subject, now) if group else ())
-        lessons = tuple(group.news(track, limit, forecast.repairs, outlook)) if group else ()
-        onsets: tuple[Onset, ...] = ()
+        outlooks.append(outlook)
+        lessons += group.news(track, limit, forecast.repairs, outlook) if group else ()
         if (outlook.confirmed or is_past(outlook)) and (bound := track.resolve(limit)):
             left = gauge.heading_for(bound)
             if (usual := left.usual if left else gauge.usual) and usual.direction == bound.direction:
-                onsets = (Onset(*subject, moment(began(usual)), bool(left and left.shared)),)
-        found += Assessment((outlook,), lessons=lessons, onsets=onsets)
-    return found
+                onsets.append(Onset(*subject, moment(began(usual)), bool(left and left.shared)))
+    return Assessment(tuple(outlooks), lessons=tuple(lessons), onsets=tuple(onsets))
 
 
 def _track(history: State, phase: str, quantity: str, pid: Pid | None) -> Track | None:

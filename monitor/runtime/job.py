@@ -6,8 +6,8 @@ import logging
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
-from functools import partial
+from datetime import datetime, timedelta
+from functools import lru_cache, partial
 from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
@@ -71,7 +71,7 @@ def work(job: Job, source: Source) -> Done:
         return _preview(job, source)
     saved, steps, samples, in_turn = job.saved, list[Outcome](), 0, False
     try:
-        contexts = list(islice(_contexts(job, source), _NIGHTS + 1))
+        contexts = _contexts(job, source)
         for context in contexts:
             if _full(samples, len(steps)):
                 return _partly(job, steps)
@@ -176,21 +176,26 @@ def _reviewed(job: Job, source: Source, state: AssetState) -> AssetState:
     return replace(state, cursor=late.review(source, job.asset, state.cursor, start_time(job), job.zone))
 
 
-def _contexts(job: Job, source: Source) -> Iterator[ScanContext]:
-    """A scan has one. A replay has each scheduled night from where the stored history ends."""
+def _contexts(job: Job, source: Source) -> list[ScanContext]:
+    """A scan has one. A replay has the next scheduled nights from where the stored history ends."""
     last = job.context
     if last.kind != "replay":
-        yield last
-        return
+        return [last]
     state = starting_state(job.asset, job.saved.state, start_time(job))
     after = state.as_of
     if after is not None and after >= to_ns(last.now):
-        return
+        return []
     if after is None:
         after = first_output(source, job.asset, state.cursor["watermark"])
     begin = last.now if after is None else from_ns(after)
-    nights = due_times(job.schedule, job.zone, begin, last.now - timedelta(microseconds=1))
-    yield from (replace(last, now=now) for now in chain(nights, [last.now]))
+    return list(_nights(job.schedule, job.zone, begin, last))
+
+
+@lru_cache(maxsize=16)  # most assets of a site have the same
+def _nights(schedule: str, zone: ZoneInfo, begin: datetime, last: ScanContext) -> tuple[ScanContext, ...]:
+    """One more than a job takes, if there are so many."""
+    nights = due_times(schedule, zone, begin, last.now - timedelta(microseconds=1))
+    return tuple(replace(last, now=now) for now in islice(chain(nights, [last.now]), _NIGHTS + 1))
 
 
 def _partly(job: Job, steps: list[Outcome]) -> Done:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.base.types import Floats, Ints
+from monitor.base.types import Flags, Floats, Ints
 from monitor.base.units import HOUR, SECOND
 
 _HOUR = int(HOUR) * SECOND
@@ -30,15 +30,20 @@ class Extremes:
     lows: Floats
     highs: Floats
 
-    def extended(self, time: Ints, rows: Floats) -> Extremes:
-        """With later samples, of which the first may belong to the last hour so far."""
-        if not len(time):
+    def extended(self, time: Ints, rows: Floats, seen: Flags) -> Extremes:
+        """With the later samples that were `seen`. The first may belong to the last hour so far."""
+        if not seen.any():
             return self
-        starts = np.concatenate([self.starts, (time - 1) // _HOUR * _HOUR])
-        firsts = np.flatnonzero(np.concatenate([[True], starts[1:] != starts[:-1]]))
-        lows = np.fmin.reduceat(np.concatenate([self.lows, rows], axis=1), firsts, axis=1)
-        highs = np.fmax.reduceat(np.concatenate([self.highs, rows], axis=1), firsts, axis=1)
-        return Extremes(starts[firsts], lows, highs)
+        if not seen.all():
+            time, rows = time[seen], rows.compress(seen, axis=1)
+        new = Extremes((time - 1) // _HOUR * _HOUR, rows, rows)._by_hour()
+        lows, highs = np.hstack([self.lows, new.lows]), np.hstack([self.highs, new.highs])
+        return Extremes(np.append(self.starts, new.starts), lows, highs)._by_hour()
+
+    def _by_hour(self) -> Extremes:
+        firsts = np.flatnonzero(np.concatenate([[True], self.starts[1:] != self.starts[:-1]]))
+        lows, highs = np.fmin.reduceat(self.lows, firsts, 1), np.fmax.reduceat(self.highs, firsts, 1)
+        return Extremes(self.starts[firsts], lows, highs)
 
     def since(self, column: int) -> Extremes:
         """A copy without the earlier hours."""

@@ -91,7 +91,8 @@ class _Block:
         roles = [tag.role for tag in self.tags]
         outputs = [n for n, role in enumerate(roles) if role == "output"]
         self.seen: Flags = np.asarray(~np.isnan(self.raw[outputs]).all(axis=0))
-        rows = np.concatenate([self.values, np.full((-_ERROR, len(samples)), np.nan)])
+        rows = np.empty((len(roles) - _ERROR, len(samples)))
+        rows[:_ERROR], rows[_ERROR:] = self.values, np.nan
         if "setpoint" in roles:
             rows[_ERROR] = rows[outputs[0]] - rows[roles.index("setpoint")]
         rows[_RUNNING] = True if samples.running is None else samples.running
@@ -100,7 +101,7 @@ class _Block:
         if samples.manual is not None:
             rows[_MANUAL] = samples.manual
         self.running = self.seen & (rows[_RUNNING] == 1)
-        screen.hours = screen.hours.extended(self.time[self.seen], rows.compress(self.seen, axis=1))
+        screen.hours = screen.hours.extended(self.time, rows, self.seen)
         new = len(screen.hours.starts) - screen.sound.shape[1]
         screen.sound = np.concatenate([screen.sound, np.ones((len(roles), new), bool)], axis=1)
         self.starts, self.table = screen.hours.starts, screen.hours.stacked()

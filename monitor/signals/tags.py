@@ -36,6 +36,7 @@ _CONVERSIONS = {  # the scale and the offset
     **{f"to {factor:.4g} times its scale": (factor, 0.0) for factor in _FACTORS},
     **{f"to 1/{factor:.4g} of its scale": (1 / factor, 0.0) for factor in _FACTORS},
 }
+_SCALES, _OFFSETS = np.array([*_CONVERSIONS.values()]).T[:, :, None]
 _REMEMBERED = 240  # working hours that say what is usual
 _FEWEST = 14  # of them, and
 _YOUNG = 2  # days, before a tag is judged by its past
@@ -244,6 +245,5 @@ def _middle(values: Floats) -> float:
 
 def _matches(old: Floats, new: Floats) -> Flags:
     """For each step, whether some change of units explains it."""
-    scales, offsets = np.array([*_CONVERSIONS.values()]).T[:, :, None]
-    miss = np.abs((new - offsets) / scales - old)
+    miss = np.abs((new - _OFFSETS) / _SCALES - old)
     return np.asarray((miss < _MATCH * np.minimum(np.abs(old), np.abs(new - old))).any(axis=0) & (new != 0))

@@ -149,7 +149,8 @@ def _solved(reference: Reference, slopes: Slopes, seasons: Seasons) -> Seasons:
 def _rises(level: Floats) -> Floats:
     """Δx: each week's level, less the mean of the weeks just before."""
     padded = np.concatenate([level[:1].repeat(_LAG), level[:-1]])
-    return level - np.convolve(padded, np.full(_LAG, 1 / _LAG), "valid")
+    rises: Floats = level - np.convolve(padded, np.full(_LAG, 1 / _LAG), "valid")
+    return rises
 
 
 def _wear(reference: Reference, slopes: Slopes, weeks: Floats) -> Floats:

@@ -120,12 +120,14 @@ def advance(
     for end, stretch in windows:
         u = stretch.signals[INPUT]
         low, high = float(np.fmin.reduce(u, initial=state.low)), float(np.fmax.reduce(u, initial=state.high))
-        state = replace(state, low=low, high=high)
+        if (low, high) != (state.low, state.high):
+            state = replace(state, low=low, high=high)
         if options and not options.known and beyond_percent(low, high):
             continue
         state = _take(replace(state, status="uncertain") if state.by_waveform else state, stretch, end)
         state = _with_waveform(state, stretch)
-        state = replace(state, stale=0 if state.status == "ok" else state.stale + 1)
+        if (stale := 0 if state.status == "ok" else state.stale + 1) != state.stale:
+            state = replace(state, stale=stale)
         lag = state.lag + (end - state.last) / SECOND
         lag = _DAYS.span(stretch.step) / SECOND / 2 if state.by_waveform else lag
         sticky = math.nan if (verdict := state.sticky(in_percent(low, high))) is None else float(verdict)
@@ -152,8 +154,9 @@ def _with_waveform(state: ValveState, stretch: Stretch) -> ValveState:
 def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:
     """Fit a window now, hold it back to be fitted with the next ones, or pass it over."""
     span, before, held = _DAYS.span(stretch.step), _DAYS.before(stretch.step), state.held
-    changes = np.abs(np.diff(stretch.signals[INPUT, before:]))
-    travel = float(np.nansum(changes)) / max(int(np.count_nonzero(changes >= 0)), 1)
+    u = stretch.signals[INPUT, before:]
+    changes = np.abs(u[1:] - u[:-1])
+    travel = float(np.fmax(changes, 0.0).sum()) / max(int(np.count_nonzero(changes >= 0)), 1)
     as_before = state.travel / _SAME_TRAVEL <= travel <= state.travel * _SAME_TRAVEL
     if state.resting and as_before and end - state.last < (_REST if state.established else _LONG_REST) * span:
         return state

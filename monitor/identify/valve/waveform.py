@@ -34,10 +34,10 @@ def band(signals: Floats) -> float | None:
     known = np.isfinite(u + y) & (signals[RUNNING] == 1) & (signals[MANUAL] != 1) & ~at_stop(u)
     if (seen := int(known.sum())) < _FEWEST * _SHORTEST:
         return None
-    least = NOTABLE_PERCENT if in_percent(u[known].min(), u[known].max()) else 0.0
-    spread = np.ptp(np.sort(y[known])[[seen // 50, -1 - seen // 50]])
+    inputs, outputs = u[known], np.sort(y[known])
+    least = NOTABLE_PERCENT if in_percent(inputs.min(), inputs.max()) else 0.0
     y = np.where(known, y, np.nan)
-    for threshold in spread * _THRESHOLDS:
+    for threshold in (outputs[-1 - seen // 50] - outputs[seen // 50]) * _THRESHOLDS:
         starts, ends, jumps, travels = _reversals(u, y, threshold)
         if len(starts) < _FEWEST or abs(size := _middle(travels)) <= least:
             continue
