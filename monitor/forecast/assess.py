@@ -7,6 +7,7 @@ import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import product
 
 import numpy as np
 
@@ -88,30 +89,23 @@ def assess(
         {*context.tolerances, *(limit.quantity for limit in limits)}, key=_ORDER.__getitem__
     ):
         grouped[quantity] = [limit for limit in limits if limit.quantity == quantity]
-    tracks = {
-        (phase, quantity): _track(history, phase, quantity, pid)
-        for phase, history in phases.items()
-        for quantity in grouped
-    }
     before = tuple(repair for repair in repairs if repair.at <= now)
-    gauges, after, awaited = dict[tuple[str, str], Gauge](), before, tuple[datetime, ...]()
-    for key, track in tracks.items():
-        if track is None or not (drawn or grouped[track.quantity] or _is_astir(track, after, context)):
+    gauges, after, awaited = dict[tuple[str, str], Gauge | None](), before, tuple[datetime, ...]()
+    for (phase, history), (quantity, own_limits) in product(phases.items(), grouped.items()):
+        if not (drawn or own_limits or _is_astir(history, quantity, phase, after, context)):
             continue
-        gauge = _gauge(track, grouped[track.quantity], after, context, options, horizon)
-        if gauge.tolerance:
+        track = _track(history, phase, quantity, pid)
+        gauge = _gauge(track, own_limits, after, context, options, horizon) if track else None
+        if gauge and gauge.tolerance:
             gauge, pending = measured(gauge)
             gauge, awaited = detected(gauge, context.searched), (*awaited, *pending)
-        gauges[key], after = gauge, gauge.repairs
+        gauges[phase, quantity], after = gauge, gauge.repairs if gauge else after
     found = Assessment(repairs=tuple(r for r in after if r not in before), awaited=awaited)
-    for (phase, quantity), track in tracks.items():
-        if track is None:
+    for (phase, quantity), gauge in gauges.items():
+        if gauge is None:
             unknown = (_untracked(limit, phase, phases[phase], now) for limit in grouped[quantity])
             found += Assessment(tuple(unknown))
             continue
-        if (phase, quantity) not in gauges:
-            continue
-        gauge = gauges[phase, quantity]
         gauge = gauge if gauge.repairs == after else replace(gauge, repairs=after)
         forecast = Forecast(gauge, options, horizon, now)
         own = _against_limits(gauge, forecast, grouped[quantity], group, now)
@@ -126,13 +120,14 @@ def assess(
     return found
 
 
-def _is_astir(track: Track, repairs: Sequence[Repair], context: Context) -> bool:
+def _is_astir(history: State, quantity: str, phase: str, repairs: Sequence[Repair], context: Context) -> bool:
     """Whether there can be anything to say of a quantity with no limit. Most have never moved so far."""
-    values, subject = track.series[:, pt.VALUE], (track.quantity, track.phase)
-    if subject in context.known or not all(repair.effect(*subject) for repair in repairs):
+    unmeasured = not all(repair.effect(quantity, phase) for repair in repairs)
+    if unmeasured or (quantity, phase) in context.known or quantity in context.sisters:
         return True
-    least = context.tolerances[track.quantity].least(float(np.abs(values).min()))
-    return track.quantity in context.sisters or bool(np.ptp(values) > least)
+    values = _columns(history["table"], quantity, None, "integrating" in history["note"])[0]
+    known = values[np.isfinite(values)].tolist() or [0.0]
+    return bool(max(known) - min(known) > context.tolerances[quantity].least(min(map(abs, known))))
 
 
 def _gauge(

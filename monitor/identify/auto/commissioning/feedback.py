@@ -65,7 +65,7 @@ def examine_loop(series: Series) -> Loop:
     du, dy, setpoint = du[rows], dy[rows], setpoint[rows]
     own = np.column_stack([du[:, :-1], *older, setpoint, np.ones(len(du))])
     alone = _residual(du[:, -1], own)
-    helped, surprise = (_residual(signal[:, -1], own, dy[:, :-1]) for signal in (du, dy))
+    helped, surprise = _residual(np.column_stack([du[:, -1], dy[:, -1]]), own, dy[:, :-1]).T
     needed = max(_LEAST_SHARE, _BEYOND_CHANCE / max(len(du), 1))
     unexplained = alone @ alone > _ROUNDING * (du[:, -1] @ du[:, -1])
     follows = unexplained and helped @ helped < (1 - needed) * (alone @ alone)
