@@ -25,6 +25,7 @@ _HANDED_ON = 2.0  # times more slow variation in the input than in the output, e
 _WANDERS = 0.25  # and at least this much, which white noise does not reach
 _STEADIER = 0.1  # in slow data, a held output varies by less than this share of what its input does
 _UNRELATED = 0.6  # and their correlation is below this
+_BY_CHANCE = 9.2  # χ² with two degrees of freedom exceeds this once in a hundred times
 _RESTLESS = 0.8  # share of the hours in which an input under continuous control moves
 _A_FEW = 6  # samples in a day, to tell a frozen or a quickly varying signal
 
@@ -133,10 +134,27 @@ def _is_held(hours: Floats) -> bool:
     # The first measure allows for loose control, and the second for a move of the setpoint now and then.
     between_days = daily.std(axis=0) / np.hypot(pair.std(axis=0), ranges / 4)
     from_day_to_day = np.median(np.abs(np.diff(daily[starts], axis=0)), axis=0) / ranges
-    return any(
+    handed_on = any(
         slow[OUTPUT] < _HELD and (two_valued or slow[INPUT] > max(_HANDED_ON * slow[OUTPUT], _WANDERS))
         for slow in (between_days, from_day_to_day)
     )
+    return handed_on and not _ignores_output(hours)
+
+
+def _ignores_output(hours: Floats) -> bool:
+    """Whether the input is seen to move with no regard to the output, as a load does.
+
+    Over an hour a controller moves it by Kp Δy + Ki ȳ + a constant. That regression is put to the Lagrange
+    multiplier test, n R². With one sample an hour, nothing can be seen.
+    """
+    if not len(hours := hours[hours[:, hr.COUNT] > 1]):
+        return False
+    change = hr.lasts(hours) - hr.firsts(hours)
+    table = np.column_stack([change[:, INPUT], change[:, OUTPUT], hr.means(hours)[:, OUTPUT]])
+    table -= table.mean(axis=0)
+    moves, causes = table[:, 0], table[:, 1:]
+    explained = moves @ causes @ np.linalg.lstsq(causes, moves)[0]
+    return bool(len(hours) * explained < _BY_CHANCE * (moves @ moves))
 
 
 def is_noise(hours: Floats) -> bool:

@@ -186,3 +186,14 @@ def test_a_filled_in_day_teaches_nothing():
     _, rows = track(clock.samples(output, speed, recorded=recorded))
     assert set(rows.status[~recorded]) == {"gap"}
     assert np.nanmax(np.abs(rows["residual"])) < 1.5
+
+
+def test_a_noisy_temperature_that_hardly_follows_its_load_is_not_taken_to_be_held():
+    held = 0
+    for seed in range(50):
+        clock = Clock(9, seed=seed)
+        load, air = 500 + clock.wander(120, 1), 10 + 3 * np.sin(2 * np.pi * clock.day)
+        fan = clock.lag(5 * np.sign(clock.wander(1, 0.03)), 6000)
+        state, _ = track(clock.samples(35 + air + 0.002 * load + fan + clock.noise(1), load, air))
+        held += "closed loop" in describe(state, ["load", "temperature", "air"])["Balance"]
+    assert held <= 2  # the test that it rests on errs once in a hundred times
