@@ -29,7 +29,7 @@ def run(*arguments):
     return printed.getvalue()
 
 
-def accept_all(store, _settings):
+def accept_all(store, *_):
     for digest in outbox.digests(store, lambda _: f"<{os.urandom(8).hex()}@example.com>"):
         outbox.record(store, digest, "sent")
     return []

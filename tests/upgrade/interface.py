@@ -6,6 +6,7 @@ import json
 import sqlite3
 import typing
 from contextlib import closing
+from pathlib import Path
 
 import pydantic
 import typer
@@ -31,20 +32,26 @@ PRINTING_JSON = (
     "inspect export.csv",
     "identify export.csv --input OP --output CLEANED",
 )
-SINCE_8AE96B1 = (
-    "status fouling",
-    "history fouling --daily",
-    "baseline fouling",
-    "baseline fouling --from 2025-01-02 --to 2025-01-18",
-    "tune acknowledged",
-)
+ADDED_BY = {  # the newest release first, since the commands run in this order
+    "8a536d6": ("worklist", "incident 1", "accept acknowledged", "undo"),
+    "8ae96b1": (
+        "status fouling",
+        "history fouling --daily",
+        "baseline fouling",
+        "baseline fouling --from 2025-01-02 --to 2025-01-18",
+        "tune acknowledged",
+    ),
+    "7db274f": PRINTING_JSON,
+}
 _FREE_KEYS = ("model", "bad_values")  # their keys are wording or data, not names
 
 
 def describe(run, release):
     """Run in the frozen site's folder, which it changes. `run(*arguments)` gives a command's output."""
     lines = {*_commands(), *_keys(Settings, "key "), *_views(), *_api()}
-    for command in SINCE_8AE96B1 * (release != "7db274f") + PRINTING_JSON:
+    releases = list(ADDED_BY)[list(ADDED_BY).index(release) :]
+    lines.update(_routes() if "8a536d6" in releases else ())
+    for command in (command for name in releases for command in ADDED_BY[name]):
         lines.update(_fields(json.loads(run(*command.split(), "--json")), f"json {command}: "))
     return lines
 
@@ -70,6 +77,17 @@ def _keys(kind, path):
         for field in dataclasses.fields(kind):
             yield path + field.name
             yield from _keys(hints[field.name], f"{path}{field.name}.")
+
+
+def _routes():
+    from monitor.config.load import load
+    from monitor.web.app import create_app
+    from monitor.web.site import Site
+
+    path = Path("monitor.toml")
+    with closing(Site(path, load(path))) as site:
+        rules = create_app(site).url_map.iter_rules()
+        return [f"route {method} {rule}" for rule in rules for method in rule.methods & {"GET", "POST"}]
 
 
 def _views():

@@ -55,7 +55,7 @@ source = "loops"
 input = "VALVE"
 output = "UNPLUGGED"
 """
-RELEASES = {"7db274f": "0001", "8ae96b1": "0004"}  # each with its schema
+RELEASES = {"7db274f": "0001", "8ae96b1": "0004", "8a536d6": "0008"}  # each with its schema
 
 
 def day(number):
