@@ -47,10 +47,12 @@ def _afresh(folder, text, name, day, others=()):
 
 def unidentifiable(folder, machines=2 * SISTERS, days=730):
     text = "parallel.workers = 1\n" + _site(folder, machines, days)
+    worn = machines // SISTERS
     _afresh(folder, text, "scan", 60)  # fills the cache of compiled loops
     for name, bar in (("scan", 1.5), ("replay", 0.6)):
         seconds, _ = _afresh(folder, text, name, days)
         assert query(folder, "select count(*) from asset_status where gain is null") > machines / 2
+        assert query(folder, "select count(distinct asset) from loop_history where residual > 8") >= worn
         yield Figure(f"first {name} of {machines} machines and {days} days: seconds", seconds)
         rate = machines * days * A_DAY / seconds
         yield Figure("  its sample rate over padasip's", rate / padasip_rate(), least=bar)
