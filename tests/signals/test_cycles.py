@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, sawtooth, square
 
-from monitor.signals.cycles import distortion, find_cycle
+from monitor.signals.cycles import distortion, find_cycle, may_cycle, spectrum
 
 COUNT = 1440
 TIME = np.arange(COUNT)
@@ -64,3 +64,14 @@ def test_the_distortion_is_that_of_the_fourier_series(shape, harmonics):
 def test_a_load_on_a_clock_is_steadier_than_a_limit_cycle():
     assert find_cycle(np.sin(phase(12.3))).steadiness > 0.9
     assert find_cycle(np.sin(phase(12.3, 0.1))).steadiness < 0.5
+
+
+def test_the_quick_test_of_many_days_passes_every_cycle_and_little_else():
+    rng = np.random.default_rng(2)
+    days = rng.normal(size=(60, COUNT)) + np.linspace(0, 1.5, 60)[:, None] * np.sin(phase(25, 0.1))
+    days[::3, 200:500], days[1] = np.nan, np.nan
+    found, passed = np.array([find_cycle(day) is not None for day in days]), may_cycle(days)
+    assert found[-20:].all()
+    assert passed[found].all()
+    assert not passed[:5].any()
+    assert np.array_equal(spectrum(days), [spectrum(day) for day in days])
