@@ -111,8 +111,8 @@ def test_a_released_alert_of_instability_is_known_for_one(released):
 def test_the_released_interface_is_still_there(release, released, monitor):
     open_store(released()).close()
     pinned = set((Path(__file__).parent / f"{release}.txt").read_text(encoding="utf-8").splitlines())
-    # The first two took this record's random steps for a cycle. The key is given only where there is one.
-    pinned.discard("json identify export.csv --input OP --output CLEANED: choices.Cycling disturbance")
+    if release in ("7db274f", "8ae96b1"):  # they took this record's random steps for a cycle
+        pinned.remove("json identify export.csv --input OP --output CLEANED: choices.Cycling disturbance")
     assert sorted(pinned - interface.describe(lambda *arguments: monitor(*arguments).stdout, release)) == []
 
 
