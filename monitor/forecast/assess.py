@@ -141,9 +141,8 @@ def _gauge(
     tolerances = [towards(bound) for bound in map(track.resolve, limits) if bound]
     tolerances += filter(None, [context.tolerances.get(track.quantity)])
     gauge = Gauge.of(track, length_of_day(horizon), context.sisters.get(track.quantity))
-    return Gauge(
-        track,
-        gauge.views,
+    return replace(
+        gauge,
         repairs=repairs,
         accepted=context.accepted,
         tolerance=nearest(tolerances, float(gauge.days.value[0])) if tolerances else None,

@@ -19,7 +19,7 @@ from monitor.config.asset import Asset
 from monitor.forecast import points as pt
 from monitor.forecast.assess import Assessment, Context, assess
 from monitor.forecast.history import COLUMN, from_baseline
-from monitor.forecast.records import Outlook, Repair, Tolerance, merged
+from monitor.forecast.records import Repair, Tolerance, merged
 from monitor.step import sisters
 from monitor.step.baseline import BEGINNINGS, Baseline
 from monitor.step.daily import Report
@@ -65,7 +65,7 @@ def judged(
 ) -> Assessment:
     """The assessments of all trackers together."""
     found, horizon, now = Assessment(), asset.horizon or context.horizon, context.now
-    configured, outlooks = asset.limits.flat, list[Outlook]()
+    configured = asset.limits.flat
     loaded, names = follows_load(asset, state, reports), watched(asset)
     bounds = configured if loaded else asset.bounds
     units = asset.units.input, asset.units.output, state.watch.integrating
@@ -104,15 +104,16 @@ def judged(
             drawn=context.drawn,
             context=background,
         )
-        found += own
+        outlooks = []
         for outlook in own.outlooks:
             untracked = outlook.status == "not_tracked" and outlook.value is None
             note = report.obstacles.get(outlook.quantity, outlook.note) if untracked else outlook.note
             unit = known_unit(outlook.quantity, *units)
             outlooks.append(replace(sisters.told(asset, outlook, history, saved), note=note, unit=unit))
+        found += replace(own, outlooks=tuple(outlooks))
     # Estimates older than the horizon say nothing of the present; the `data` alert speaks for them.
     current = (change for change in found.changes if (now - change.seen_at).total_seconds() <= horizon)
-    return replace(found, outlooks=tuple(outlooks), changes=tuple(current), repairs=merged(found.repairs))
+    return replace(found, changes=tuple(current), repairs=merged(found.repairs))
 
 
 def changes(

@@ -55,11 +55,11 @@ class Seasons:
 
 def effect(seasons: Seasons, reading: Observation) -> float:
     """The slow effect of a day's conditions, in spreads of the response."""
-    if not np.count_nonzero(seasons.values):
+    if not seasons.values.any():
         return -seasons.offset
     end = int(seasons.weeks[:, WEEK].searchsorted(reading.time // 7))
     before = seasons.weeks[max(end - _LAG, 0) : end, TERMS : TERMS + len(reading.causes)].dot(seasons.delays)
-    delayed = seasons.delays.dot(reading.causes) - sum(before.tolist()) / len(before)
+    delayed = seasons.delays.dot(reading.causes) - before.mean()
     return float(seasons.values.dot(reading.terms) + delayed) - seasons.offset
 
 
@@ -81,10 +81,10 @@ def learn(reference: Reference, slopes: Slopes, seasons: Seasons, reading: Obser
         weight = weeks[-1, WEIGHT] + reading.weight
         row = weeks[-1] + (row - weeks[-1]) * (reading.weight / weight)
         row[WEIGHT] = weight
-        return replace(seasons, weeks=np.concatenate([weeks[:-1], row[None]]))
+        return replace(seasons, weeks=np.vstack([weeks[:-1], row]))
     if len(weeks) and row[WEEK] // _REFIT != weeks[-1, WEEK] // _REFIT:
         seasons = _solved(reference, slopes, seasons)
-    return replace(seasons, weeks=np.concatenate([weeks[1 - _MOST_WEEKS :], row[None]]))
+    return replace(seasons, weeks=np.vstack([weeks[1 - _MOST_WEEKS :], row]))
 
 
 def taught(reference: Reference, slopes: Slopes, seasons: Seasons, start: float, end: float) -> Seasons:
@@ -148,9 +148,7 @@ def _solved(reference: Reference, slopes: Slopes, seasons: Seasons) -> Seasons:
 
 def _rises(level: Floats) -> Floats:
     """Δx: each week's level, less the mean of the weeks just before."""
-    padded = np.concatenate([level[:1].repeat(_LAG), level[:-1]])
-    rises: Floats = level - np.convolve(padded, np.full(_LAG, 1 / _LAG), "valid")
-    return rises
+    return level - np.convolve(np.pad(level, (_LAG, 0), "edge"), np.full(_LAG, 1 / _LAG), "valid")[:-1]
 
 
 def _wear(reference: Reference, slopes: Slopes, weeks: Floats) -> Floats:

@@ -60,8 +60,7 @@ def settled_count(causes: int) -> int:
 
 def terms(reference: Reference, points: Floats, *, from_setpoint: bool = False) -> Floats:
     """A row for each point: the causes, their products, each signal's rise, and the time of day."""
-    cause = INPUT + OUTPUT - reference.response
-    first_cause = points[:, pt.SIGNALS + cause] - reference.signals.item(cause)
+    first_cause = pt.means(points)[:, reference.causes[0]] - reference.signals[reference.causes[0]]
     if from_setpoint:
         setpoint = points[:, pt.SETPOINT]
         brief = len(points) // 8  # the upsets that follow a change of load are short, and a move lasts
@@ -104,5 +103,5 @@ def _terms(
 def responses(reference: Reference, points: Floats) -> Floats:
     """The response at each point, from its reference and in its spreads."""
     which = reference.response
-    scaled: Floats = (points[:, pt.SIGNALS + which] - reference.signals[which]) / reference.spreads[which]
+    scaled: Floats = (pt.means(points)[:, which] - reference.signals[which]) / reference.spreads[which]
     return scaled

@@ -99,7 +99,7 @@ def advance(
             if day.end > state.done:
                 plant, row = _track(plant, day)
                 rows.append(row)
-                trail.append(BalanceState(state.hours, state.done, plant))
+                trail.append(replace(state, plant=plant))
         state = replace(state, plant=plant, hours=state.hours[finished - 1 :], done=due[-1])
     table = np.array([numbers for _, numbers in rows]).reshape(-1, len(_COLUMNS))
     statuses, numbers = (
@@ -164,7 +164,9 @@ def _track(plant: Plant, day: pt.Day) -> tuple[Plant, _Row]:
         (reading, slow), unlearnt = sn.corrected(plant.seasons, lv.read(reference, slopes, day.points)), 0
     level = lv.update(level, reading)
     seasons = plant.seasons if level.held else sn.learn(reference, slopes, plant.seasons, reading)
-    plant = Plant(plant.operation, reference, slopes, level, travel, window, unlearnt, seasons)
+    plant = replace(
+        plant, slopes=slopes, level=level, travel=travel, window=window, unlearnt=unlearnt, seasons=seasons
+    )
     if level.held is not None:
         return plant, ("uncertain", _UNKNOWN)
     if not responds(plant):

@@ -66,7 +66,7 @@ def lagged(signals: Floats, factor: int, delay: int, weights: Floats) -> Floats:
 
 def whitener(gram: Floats) -> Floats:
     """W with W G Wᵀ = I: the inverse of Cholesky's factor. A column that adds nothing gets a row of zeros."""
-    both = np.concatenate([gram, np.eye(len(gram))], axis=1)
+    both = np.hstack([gram, np.eye(len(gram))])
     factorise(both, both.shape[1], _RIDGE)
     return np.ascontiguousarray(both[:, len(gram) :])
 

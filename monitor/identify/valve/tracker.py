@@ -154,9 +154,8 @@ def _with_waveform(state: ValveState, stretch: Stretch) -> ValveState:
 def _take(state: ValveState, stretch: Stretch, end: int) -> ValveState:
     """Fit a window now, hold it back to be fitted with the next ones, or pass it over."""
     span, before, held = _DAYS.span(stretch.step), _DAYS.before(stretch.step), state.held
-    u = stretch.signals[INPUT, before:]
-    changes = np.abs(u[1:] - u[:-1])
-    travel = float(np.fmax(changes, 0.0).sum()) / max(int(np.count_nonzero(changes >= 0)), 1)
+    changes = np.abs(np.diff(stretch.signals[INPUT, before:]))
+    travel = float(np.nansum(changes)) / max(int(np.count_nonzero(changes >= 0)), 1)
     as_before = state.travel / _SAME_TRAVEL <= travel <= state.travel * _SAME_TRAVEL
     if state.resting and as_before and end - state.last < (_REST if state.established else _LONG_REST) * span:
         return state

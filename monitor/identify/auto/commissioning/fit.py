@@ -161,17 +161,13 @@ def inverse(information: Floats) -> Floats:
     return covariance
 
 
-def _held(values: Floats, bounds: tuple[Floats, Floats]) -> Floats:
-    return np.minimum(np.maximum(values, bounds[0]), bounds[1])
-
-
 def _bounded(model: Model, values: Floats | None = None) -> Model:
     """The model, with `values` for its free parameters if given, within bounds that depend on them."""
     theta, free = model.theta.copy(), model.free
     moved = model.but(theta=theta)
     if values is not None:
         theta[free] = values
-    theta[free] = _held(theta[free], moved.bounds())
+    theta[free] = theta[free].clip(*moved.bounds())
     return moved
 
 
@@ -185,12 +181,12 @@ def _step(trial: Trial, damping: float) -> Model:
     step = covariance @ slope
     for _ in range(2):
         wanted = now + step
-        excess = _held(wanted, bounds) - wanted
-        if not np.count_nonzero(excess):
+        excess = wanted.clip(*bounds) - wanted
+        if not excess.any():
             break
         j = int((excess**2 / covariance.diagonal()).argmax())
         along = covariance[:, j] / covariance[j, j]
-        step, covariance = step + along * excess[j], covariance - along[:, None] * covariance[j]
+        step, covariance = step + along * excess[j], covariance - np.outer(along, covariance[j])
         covariance[j, j] = np.inf
     # The linearisation holds while no time changes by much more than the time scale itself.
     pace, play = model.pace, model.theta[PLAY] + 2 * model.probe
