@@ -6,14 +6,16 @@ import atexit
 import gc
 import os
 
-_NEW_OBJECTS = 50_000  # between collections; at Python's own 700, the libraries are searched again and again
+# New objects between collections, and collections between those that also search the survivors. At Python's
+# own 700 and 10, the libraries are searched again and again.
+_THRESHOLDS = 50_000, 30
 # The matrices have a few dozen rows. Sharing them among threads makes a replay take twice as long.
 _LINEAR_ALGEBRA_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def collect_seldom() -> None:
     """Spare about a second of a scan, most of it while the libraries load and at the exit."""
-    gc.set_threshold(_NEW_OBJECTS)
+    gc.set_threshold(*_THRESHOLDS)
     atexit.register(gc.freeze)
 
 

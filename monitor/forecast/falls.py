@@ -55,10 +55,11 @@ def falls(values: Floats, least: float, worse: float, known: Sequence[int]) -> l
         drop = drops[width][start : end - width + FORTNIGHT]
         size = float(drop[end - width - start])
         direction = float(np.sign(size))
+        if abs(size) <= _STEEPER * (-direction * drop).max():
+            continue
         worn = pt.middle(values[end - width : end]) - pt.middle(values[start : (start + end) // 2])
         undoes = direction * worse >= 0 and HELPED / 2 < worn / size < 1 / HELPED
-        steep = abs(size) > _STEEPER * (-direction * drop).max()
-        if undoes and steep and not _came_in_steps(direction * values[start:end], abs(size)):
+        if undoes and not _came_in_steps(direction * values[start:end], abs(size)):
             last = values[end - width : end]
             still_worn = np.flatnonzero(direction * (pt.middle(last) - last) < _STILL_WORN * abs(size))
             found.append(Fall(end - width + int(still_worn[-1]) + 1, direction))
