@@ -20,6 +20,7 @@ from monitor.cli.common import (
     DatabaseOption,
     JsonOption,
     duration_option,
+    flag,
     print_json,
     say,
     time_option,
@@ -44,7 +45,7 @@ def ack(
     asset: AssetArgument,
     quantity: QuantityOption = None,
     note: NoteOption = "",
-    undo: Annotated[bool, typer.Option("--undo", help="Take the acknowledgement back.")] = False,
+    undo: Annotated[bool, flag("--undo", help="Take the acknowledgement back.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
@@ -68,7 +69,7 @@ def shelve(
     ] = None,
     quantity: QuantityOption = None,
     note: NoteOption = "",
-    undo: Annotated[bool, typer.Option("--undo", help="Take the alerts off the shelf now.")] = False,
+    undo: Annotated[bool, flag("--undo", help="Take the alerts off the shelf now.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
@@ -94,18 +95,18 @@ def shelve(
 
 def maintenance(
     asset: Annotated[
-        str | None, typer.Argument(metavar="[ASSET]", help="An asset's name in the configuration.")
+        str | None, typer.Argument(metavar="ASSET", help="An asset's name in the configuration.")
     ] = None,
     at: Annotated[
         str | None, typer.Option("--at", metavar="TIME", help="When it was done. Default: now.")
     ] = None,
     note: Annotated[str, typer.Option("--note", metavar="TEXT", help="What was done.")] = "",
     replaced: Annotated[
-        bool, typer.Option("--replaced", help="The equipment is new, so it gets a new baseline.")
+        bool, flag("--replaced", help="The equipment is new, so it gets a new baseline.")
     ] = False,
     undo: Annotated[
         bool,
-        typer.Option(
+        flag(
             "--undo", help="Withdraw the latest recorded repair, or the recorded or detected one --at a time."
         ),
     ] = False,
@@ -114,7 +115,7 @@ def maintenance(
         typer.Option("--import", metavar="FILE", help="In place of ASSET: a maintenance system's export."),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what --import would record, and change nothing.")
+        bool, flag("--dry-run", help="Show what --import would record, and change nothing.")
     ] = False,
     settings: Annotated[
         list[str] | None,
@@ -161,7 +162,7 @@ def maintenance(
 def accept(
     asset: AssetArgument,
     note: NoteOption = "",
-    undo: Annotated[bool, typer.Option("--undo", help="Go back to what was normal before.")] = False,
+    undo: Annotated[bool, flag("--undo", help="Go back to what was normal before.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:

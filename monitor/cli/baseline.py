@@ -16,6 +16,7 @@ from monitor.cli.common import (
     AssetArgument,
     ConfigOption,
     JsonOption,
+    flag,
     print_json,
     print_table,
     say,
@@ -38,18 +39,16 @@ _ORIGINS = {
 
 def baseline(
     asset: AssetArgument,
-    reset: Annotated[
-        bool, typer.Option("--reset", help="Take the equipment as it is now for sound.")
-    ] = False,
+    reset: Annotated[bool, flag("--reset", help="Take the equipment as it is now for sound.")] = False,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="Take it from a period that starts then.")
     ] = None,
     end: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="The end of that period. Default: now.")
     ] = None,
-    undo: Annotated[bool, typer.Option("--undo", help="Go back to the one before the last you set.")] = False,
+    undo: Annotated[bool, flag("--undo", help="Go back to the one before the last you set.")] = False,
     carry: Annotated[
-        bool, typer.Option("--carry", help="A tag was meant to change: keep the wear so far, and watch on.")
+        bool, flag("--carry", help="A tag was meant to change: keep the wear so far, and watch on.")
     ] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,

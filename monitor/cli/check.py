@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.common import DEFAULT_CONFIG, ConfigOption, JsonOption, print_json, say
+from monitor.cli.common import DEFAULT_CONFIG, ConfigOption, JsonOption, flag, print_json, say
 
 _STYLES = {"ok": None, "warning": "yellow", "problem": "red"}
 
@@ -17,11 +17,11 @@ _STYLES = {"ok": None, "warning": "yellow", "problem": "red"}
 def check(
     config: ConfigOption = DEFAULT_CONFIG,
     send_test_mail: Annotated[
-        bool, typer.Option("--send-test-mail", help="Also send a test mail to the recipients.")
+        bool, flag("--send-test-mail", help="Also send a test mail to the recipients.")
     ] = False,
     send_test_post: Annotated[
         bool,
-        typer.Option("--send-test-post", help="Also post a test to the webhook, and call the heartbeat."),
+        flag("--send-test-post", help="Also post a test to the webhook, and call the heartbeat."),
     ] = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date, datetime, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich import box
@@ -23,9 +23,15 @@ from rich.text import Text
 from monitor.base.errors import MonitorError, UsageError
 from monitor.base.text import spreadsheet_safe
 
+
+def flag(name: str, **settings: Any) -> Any:
+    """An option that takes no value. Left to itself, typer's help would show `<bool>` after it."""
+    return typer.Option(name, metavar="", **settings)
+
+
 DEFAULT_CONFIG = Path("monitor.toml")
 ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The configuration file.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON for programs, in place of text.")]
+JsonOption = Annotated[bool, flag("--json", help="Print JSON for programs, in place of text.")]
 AssetArgument = Annotated[str, typer.Argument(metavar="ASSET", help="The asset's name in the configuration.")]
 UntilOption = Annotated[
     str | None,

@@ -27,7 +27,7 @@ _NEXT = (
 
 def demo(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="A new or empty folder, or an earlier demo's.")
+        Path, typer.Argument(metavar="FOLDER", help="A new or empty folder, or an earlier demo's.")
     ] = Path("demo-site"),
     as_json: JsonOption = False,
 ) -> None:

@@ -17,6 +17,7 @@ from monitor.cli.common import (
     DatabaseOption,
     JsonOption,
     UntilOption,
+    flag,
     print_csv,
     print_json,
     print_table,
@@ -39,12 +40,10 @@ def history(
         Path | None, typer.Option("--plot", metavar="FILE", help="Also save the trends as PNG, SVG or PDF.")
     ] = None,
     daily: Annotated[
-        bool, typer.Option("--daily", help="One row a day: effort, residual, stiction and the loop's health.")
+        bool, flag("--daily", help="One row a day: effort, residual, stiction and the loop's health.")
     ] = False,
     database: DatabaseOption = None,
-    as_csv: Annotated[
-        bool, typer.Option("--csv", help="Print every row as CSV, in UTC and seconds.")
-    ] = False,
+    as_csv: Annotated[bool, flag("--csv", help="Print every row as CSV, in UTC and seconds.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show an asset's estimates over time."""

@@ -11,7 +11,7 @@ import typer
 from monitor.base.errors import UsageError
 from monitor.cli import ranking
 from monitor.cli.act import NoteOption, acting, end_of_shelving
-from monitor.cli.common import DEFAULT_CONFIG, ConfigOption, JsonOption, print_json, print_table, say
+from monitor.cli.common import DEFAULT_CONFIG, ConfigOption, JsonOption, flag, print_json, print_table, say
 
 if TYPE_CHECKING:
     from monitor.store.journal import Entry
@@ -21,7 +21,7 @@ _LISTED = 20
 
 def incident(
     number: Annotated[int, typer.Argument(metavar="NUMBER", help="As `monitor status` gives it.")],
-    ack: Annotated[bool, typer.Option("--ack", help="Acknowledge its open alerts.")] = False,
+    ack: Annotated[bool, flag("--ack", help="Acknowledge its open alerts.")] = False,
     shelve: Annotated[
         str | None, typer.Option("--shelve", metavar="TIME", help="Silence it until a date, or for 14d.")
     ] = None,
@@ -32,7 +32,7 @@ def incident(
         str | None, typer.Option("--work-order", metavar="TEXT", help="Note its work order's number.")
     ] = None,
     false_alarm: Annotated[
-        bool, typer.Option("--false-alarm", help="Silence it, and count it against the monitor's score.")
+        bool, flag("--false-alarm", help="Silence it, and count it against the monitor's score.")
     ] = False,
     note: NoteOption = "",
     config: ConfigOption = DEFAULT_CONFIG,
@@ -73,7 +73,7 @@ def incident(
 
 def undo(
     number: Annotated[
-        int | None, typer.Argument(metavar="[ACTION]", help="The action's number. Default: list the latest.")
+        int | None, typer.Argument(metavar="ACTION", help="The action's number. Default: list the latest.")
     ] = None,
     note: NoteOption = "",
     config: ConfigOption = DEFAULT_CONFIG,

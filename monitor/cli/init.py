@@ -8,16 +8,14 @@ from typing import Annotated
 import typer
 
 from monitor.base.errors import UsageError
-from monitor.cli.common import DEFAULT_CONFIG, JsonOption
+from monitor.cli.common import DEFAULT_CONFIG, JsonOption, flag
 from monitor.cli.inspect import SampleTimeOption, SetOption, SheetOption, file_keys
 
 
 def init(
     file: Annotated[
         Path | None,
-        typer.Argument(
-            metavar="[FILE]", help="A CSV, text, Excel or Parquet export; or a folder or pattern."
-        ),
+        typer.Argument(metavar="FILE", help="A CSV, text, Excel or Parquet export; or a folder or pattern."),
     ] = None,
     source: Annotated[
         str | None,
@@ -46,9 +44,9 @@ def init(
     config: Annotated[
         Path, typer.Option("--config", metavar="FILE", help="The file to write.")
     ] = DEFAULT_CONFIG,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[bool, flag("--force", help="Replace the file if it exists.")] = False,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Give the evidence for each guess, and for each tag left out.")
+        bool, flag("--explain", help="Give the evidence for each guess, and for each tag left out.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -13,7 +13,7 @@ import typer
 
 from monitor.base.errors import MonitorError, explained
 from monitor.base.process import collect_seldom, compute_on_one_thread
-from monitor.cli.common import tell
+from monitor.cli.common import flag, tell
 
 _INTERRUPTED = 130
 
@@ -64,9 +64,9 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+        bool, flag("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Log where unexpected faults arise.")] = False,
+    debug: Annotated[bool, flag("--debug", help="Log where unexpected faults arise.")] = False,
 ) -> None:
     logging.getLogger("monitor").setLevel(logging.DEBUG if debug else logging.INFO)
 

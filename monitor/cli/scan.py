@@ -15,6 +15,7 @@ from monitor.cli.common import (
     DatabaseOption,
     JsonOption,
     UntilOption,
+    flag,
     print_json,
     say,
     site_flags,
@@ -48,11 +49,11 @@ def rebuild(
     assets: Annotated[
         list[str] | None, typer.Argument(metavar="ASSET...", help="The assets' names in the configuration.")
     ] = None,
-    every: Annotated[bool, typer.Option("--all", help="Rebuild every asset in the configuration.")] = False,
+    every: Annotated[bool, flag("--all", help="Rebuild every asset in the configuration.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     until: UntilOption = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Go ahead even if the source no longer holds all the data.")
+        bool, flag("--force", help="Go ahead even if the source no longer holds all the data.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -15,6 +15,7 @@ from monitor.cli.common import (
     ConfigOption,
     DatabaseOption,
     JsonOption,
+    flag,
     print_json,
     print_table,
     say,
@@ -66,18 +67,18 @@ def serve(
 
 
 def user(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Default: list the accounts.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Default: list the accounts.")] = None,
     role: Annotated[
         Role | None, typer.Option("--role", help="A viewer only looks. A new account is an engineer's.")
     ] = None,
     password: Annotated[
         bool | None,
-        typer.Option(
+        flag(
             "--password/--no-password",
             help="Set a new password, typed or piped in; or none, for someone whom a proxy signs in.",
         ),
     ] = None,
-    remove: Annotated[bool, typer.Option("--remove", help="Delete the account.")] = False,
+    remove: Annotated[bool, flag("--remove", help="Delete the account.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:

@@ -19,6 +19,7 @@ from monitor.cli.common import (
     ConfigOption,
     DatabaseOption,
     JsonOption,
+    flag,
     print_json,
     print_table,
     say,
@@ -37,13 +38,13 @@ _MOST_INCIDENTS, _MOST_ASSETS = 20, 40  # without --all, so that the top of the 
 
 
 def status(
-    asset: Annotated[str | None, typer.Argument(metavar="[ASSET]", help="Show one asset in detail.")] = None,
+    asset: Annotated[str | None, typer.Argument(metavar="ASSET", help="Show one asset in detail.")] = None,
     area: Annotated[str | None, typer.Option("--area", metavar="NAME", help="Show only this area.")] = None,
     every: Annotated[
-        bool, typer.Option("--all", help="List every incident and asset, however many there are.")
+        bool, flag("--all", help="List every incident and asset, however many there are.")
     ] = False,
     model: Annotated[
-        bool, typer.Option("--model", help="With ASSET: add its estimates, model and bad values.")
+        bool, flag("--model", help="With ASSET: add its estimates, model and bad values.")
     ] = False,
     config: ConfigOption = DEFAULT_CONFIG,
     database: DatabaseOption = None,

@@ -15,6 +15,7 @@ from monitor.cli.common import (
     DatabaseOption,
     JsonOption,
     duration_option,
+    flag,
     print_json,
     print_table,
     say,
@@ -39,7 +40,7 @@ _ROWS = (
 
 def tune(
     asset: AssetArgument,
-    pid: Annotated[bool, typer.Option("--pid", help="Add derivative action. Default: PI.")] = False,
+    pid: Annotated[bool, flag("--pid", help="Add derivative action. Default: PI.")] = False,
     closed_loop_time: Annotated[
         str | None,
         typer.Option(
