@@ -47,12 +47,13 @@ def _subject(outlook: Outlook) -> str:
     return f"{label} in phase {outlook.phase}" if outlook.phase else label
 
 
-def _amount(outlook: Outlook, value: float | None) -> str:
+def level(outlook: Outlook, value: float | None) -> str:
+    """A value of the outlook's quantity, with its unit where that is known."""
     return amount(outlook.quantity, value, "%" if is_full_travel(outlook) else outlook.unit or "")
 
 
 def _standing(outlook: Outlook) -> str:
-    return f"The {_subject(outlook)} is {_amount(outlook, outlook.value)}"
+    return f"The {_subject(outlook)} is {level(outlook, outlook.value)}"
 
 
 def predicted(outlook: Outlook) -> str:
@@ -61,7 +62,7 @@ def predicted(outlook: Outlook) -> str:
 
 
 def _heading(outlook: Outlook) -> str:
-    limit = _amount(outlook, outlook.threshold)
+    limit = level(outlook, outlook.threshold)
     left = "" if outlook.batches_left is None else round(outlook.batches_left)
     batches = f", about {left} batch{'es' * (left != 1)} away" if left else ""
     way = "rising" if (outlook.rate or 0) > 0 else "falling"
@@ -84,7 +85,7 @@ def exceeded(outlook: Outlook) -> str:
 def _past(outlook: Outlook) -> str:
     if is_full_travel(outlook):
         return f"{_standing(outlook)}: at the usual load it needs more than its actuator's full travel."
-    limit = _amount(outlook, outlook.threshold)
+    limit = level(outlook, outlook.threshold)
     return f"{_standing(outlook)}, past its limit of {limit}." + _FOR_THE_BETTER * is_better(outlook)
 
 

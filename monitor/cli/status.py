@@ -301,7 +301,7 @@ def _detail(store: Store, name: str) -> Row:
 
 
 def _print_limits(detail: Row, zone: tzinfo) -> None:
-    from monitor.base.quantities import format_quantity
+    from monitor.alerts.wording import level
     from monitor.forecast.records import Outlook, is_expectation
     from monitor.report import words
 
@@ -309,9 +309,9 @@ def _print_limits(detail: Row, zone: tzinfo) -> None:
         quantity = outlook.quantity
         return [
             f"{words.quantity_name(quantity, outlook.phase)}, {outlook.side}",
-            format_quantity(quantity, outlook.value),
-            words.change(quantity, outlook.value, outlook.baseline),
-            format_quantity(quantity, outlook.threshold),
+            level(outlook, outlook.value),
+            words.change(quantity, outlook.value, outlook.baseline, outlook.unit or ""),
+            level(outlook, outlook.threshold),
             words.crossing(outlook, zone) + " (expected)" * is_expectation(outlook),
             words.interval(outlook, zone) or "-",
         ]

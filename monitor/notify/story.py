@@ -7,8 +7,8 @@ from datetime import tzinfo
 
 from monitor.alerts import wording
 from monitor.alerts.alert import Notice
-from monitor.base.quantities import QUANTITIES, format_quantity
-from monitor.base.units import format_date, format_duration, format_relative
+from monitor.base.quantities import QUANTITIES
+from monitor.base.units import format_date, format_duration
 from monitor.forecast.records import Outlook, is_past
 from monitor.notify import phrases
 from monitor.report import words
@@ -172,7 +172,7 @@ def _limit(notice: Notice, horizon: float, zone: tzinfo) -> Story:
         if travel:
             headline = f"At the usual load its valve will be fully open about {date}."
         paragraphs.append(_confidence(outlook, horizon, zone))
-        facts += (("Crossing", f"{date} ({format_relative(outlook.crossing, notice.at)})"),)
+        facts += (("Crossing", f"{date} ({words.days_ahead(outlook.crossing, notice.at, zone)})"),)
         facts += (("Batches left", words.batches_left(outlook)),) * bool(words.batches_left(outlook))
     else:
         subject, headline = f"still heading for its limit as of {today}", f"{opening} may cross its limit."
@@ -199,7 +199,7 @@ def _rising(outlook: Outlook | None) -> bool | None:
 
 def _movement(outlook: Outlook) -> str:
     quantity = QUANTITIES[outlook.quantity]
-    now, then = (format_quantity(outlook.quantity, level) for level in (outlook.value, outlook.baseline))
+    now, then = (wording.level(outlook, level) for level in (outlook.value, outlook.baseline))
     start = f"Its {quantity.label} ({quantity.meaning})"
     if outlook.baseline is None or now == then:
         return f"{start} is {now}."
@@ -226,14 +226,14 @@ def _confidence(outlook: Outlook, horizon: float, zone: tzinfo) -> str:
 
 def _levels(outlook: Outlook, zone: tzinfo) -> tuple[tuple[str, str], ...]:
     quantity = outlook.quantity
-    now = format_quantity(quantity, outlook.value)
+    now = wording.level(outlook, outlook.value)
     if outlook.value_time and (outlook.as_of - outlook.value_time).days >= 2:
         now += f" (last seen {format_date(outlook.value_time, zone)})"
     facts = (
         ("Phase", outlook.phase or "-"),
         (words.sentence(QUANTITIES[quantity].label), now),
-        ("Baseline", format_quantity(quantity, outlook.baseline)),
-        ("Change", words.change(quantity, outlook.value, outlook.baseline)),
-        ("Limit", format_quantity(quantity, outlook.threshold)),
+        ("Baseline", wording.level(outlook, outlook.baseline)),
+        ("Change", words.change(quantity, outlook.value, outlook.baseline, outlook.unit or "")),
+        ("Limit", wording.level(outlook, outlook.threshold)),
     )
     return tuple(fact for fact in facts if fact[1] != "-")

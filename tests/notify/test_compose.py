@@ -72,6 +72,19 @@ def test_dates_are_those_of_the_configured_zone(settings):
     assert "15 Mar 2025" in received([("HX-101", warning(crossing=late))], settings)["Subject"]
 
 
+def test_the_days_to_a_crossing_are_counted_by_the_calendar(settings):
+    for hour in (0, 22):
+        news = warning(crossing=day(23).replace(hour=hour))
+        assert "14 Mar 2025 (in 23 days)" in part(received([("HX-101", news)], settings), "plain")
+
+
+def test_levels_have_the_units_of_the_assets_signals(settings):
+    news = warning(quantity="stiction", unit="%", baseline=0.3, value=2.4, value_se=0.1, threshold=3.0)
+    body = part(received([("HX-101", news)], settings), "plain")
+    assert "from 0.3%, when monitoring began, to 2.4%." in body
+    assert all(fact in body for fact in ("Stiction: 2.4%", "Change: +2.1 points", "Limit: 3%"))
+
+
 def test_the_chance_is_given_for_the_assets_own_horizon(settings):
     assert "within 10 days" in part(received([("Short", warning())], settings), "plain")
 
