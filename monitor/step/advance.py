@@ -54,10 +54,9 @@ def judge(
     courses, rows, watch = [], {DYNAMICS: _NO_ROWS}, state.watch
     for block in reading.blocks:
         watch = visibility.after_samples(watch, block)
-    due = (
-        bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time) if reading.blocks else 0
-    )
-    if due and passed.verdicts[due - 1].faults != watch.faults:
+    if reading.blocks and (
+        due := bisect_right(passed.verdicts, reading.blocks[-1].last, key=lambda v: v.time)
+    ):
         watch = replace(watch, faults=passed.verdicts[due - 1].faults)
     for progress in tracked:
         tracker = progress.tracker
@@ -81,7 +80,7 @@ def judge(
         state,
         cursor=reading.cursor,
         screen=passed.screen,
-        watch=watch if watch.failing_since is None else replace(watch, failing_since=None),
+        watch=replace(watch, failing_since=None),
         bad_values=bad,
         stated=None if any(map(len, rows.values())) else state.stated,
         as_of=state.as_of if reading.more or context.kind == "rebuild" else to_ns(context.now),

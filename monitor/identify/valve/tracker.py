@@ -120,14 +120,12 @@ def advance(
     for end, stretch in windows:
         u = stretch.signals[INPUT]
         low, high = float(np.fmin.reduce(u, initial=state.low)), float(np.fmax.reduce(u, initial=state.high))
-        if (low, high) != (state.low, state.high):
-            state = replace(state, low=low, high=high)
+        state = replace(state, low=low, high=high)
         if options and not options.known and beyond_percent(low, high):
             continue
         state = _take(replace(state, status="uncertain") if state.by_waveform else state, stretch, end)
         state = _with_waveform(state, stretch)
-        if (stale := 0 if state.status == "ok" else state.stale + 1) != state.stale:
-            state = replace(state, stale=stale)
+        state = replace(state, stale=0 if state.status == "ok" else state.stale + 1)
         lag = state.lag + (end - state.last) / SECOND
         lag = _DAYS.span(stretch.step) / SECOND / 2 if state.by_waveform else lag
         sticky = math.nan if (verdict := state.sticky(in_percent(low, high))) is None else float(verdict)
